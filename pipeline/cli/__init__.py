@@ -1,0 +1,1 @@
+"""Read arguments, call the library, and show progress and errors. Nothing else prints."""

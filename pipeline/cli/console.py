@@ -1,0 +1,50 @@
+"""Where text goes: results to standard output, progress and warnings to standard error."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.progress import Progress as Bars
+from rich.text import Text
+
+from pipeline.progress import Progress
+
+# Markup is off because names from users' files may hold square brackets.
+out = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+err = Console(markup=False, emoji=False, highlight=False, soft_wrap=True, stderr=True)
+
+
+def note(message: str) -> None:
+    err.print(Text.assemble(("Note: ", "cyan"), message))
+
+
+def warn(message: str) -> None:
+    err.print(Text.assemble(("Warning: ", "yellow"), message))
+
+
+def error(message: str) -> None:
+    err.print(Text.assemble(("Error: ", "bold red"), message))
+
+
+@contextmanager
+def progress_bars() -> Iterator[Progress]:
+    """A bar for each stage on a terminal, and a line for each in a log."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+    tasks: dict[str, TaskID] = {}
+    bars = Bars(*columns, TimeElapsedColumn(), console=err, redirect_stdout=False)
+
+    def show(stage: str, done: float) -> None:
+        if stage not in tasks:
+            tasks[stage] = bars.add_task(stage, total=1)
+            if err.is_terminal:
+                bars.start()
+            else:
+                err.print(f"{stage}...")
+        bars.update(tasks[stage], completed=done)
+
+    try:
+        yield show
+    finally:
+        if bars.live.is_started:
+            bars.stop()

@@ -1,0 +1,27 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user supplied is wrong. The message gives the place, the value and the way out."""
+
+
+def quote(value: object, limit: int = 60) -> str:
+    """A user's value, cut short and with control characters spelled out, for a message."""
+    text = str(value)
+    text = text if len(text) <= limit else text[: limit - 3] + "..."
+    return '"' + "".join(c if c.isprintable() else repr(c)[1:-1] for c in text) + '"'
+
+
+def suggest(name: str, candidates: Iterable[str], limit: int = 12) -> str:
+    """A sentence that offers the nearest candidate, or else lists them."""
+    choices = list(dict.fromkeys(candidates))
+    folded = {choice.casefold(): choice for choice in choices}
+    if nearest := get_close_matches(name[:200].casefold(), folded, n=1):
+        return f"Did you mean {quote(folded[nearest[0]])}?"
+    if not choices:
+        return "There are none to choose from."
+    more = f" and {len(choices) - limit} more" if len(choices) > limit else ""
+    return f"Choose from {', '.join(map(quote, choices[:limit]))}{more}."

@@ -1,0 +1,1 @@
+"""Recipe, priors and observations to a posterior."""

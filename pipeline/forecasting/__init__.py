@@ -1,0 +1,1 @@
+"""Posterior draws to forecasts, scenarios, scores and backtests."""

@@ -1,0 +1,1 @@
+"""Store and reopen results; tables, figures and the report."""

@@ -1,0 +1,52 @@
+"""What all figures share: colours, type, date axes, and labels that stay text."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+
+# The colour-blind-safe palette of Okabe and Ito.
+BLUE, ORANGE, GREEN, PINK, GOLD, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
+INK, GREY = "#222222", "#8A8A8A"
+PALETTE = [BLUE, ORANGE, GREEN, PINK, GOLD, SKY, INK, GREY]
+
+SETTINGS: dict[Any, Any] = {
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE),
+    "legend.frameon": False,
+    "savefig.dpi": 150,
+    "svg.hashsalt": "epifit",
+    # A name from a user's file may hold dollar signs.
+    "text.parse_math": False,
+}
+
+
+@contextmanager
+def drawing(path: Path, width: float = 7.5, height: float = 4.2) -> Iterator[Figure]:
+    """A figure in the house style, saved to `path` on leaving. Sizes are in inches."""
+    with mpl.rc_context(SETTINGS):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(path)
+
+
+def date_axis(axes: Axes) -> None:
+    locator = AutoDateLocator(minticks=4, maxticks=9)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+
+
+def log_axis(axis: Any) -> None:
+    """Plain numbers on a logarithmic axis, whose usual labels are mathematical text."""
+    axis.set_major_formatter(
+        mpl.ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e10 else f"{x:g}")
+    )
+    axis.set_minor_formatter(mpl.ticker.NullFormatter())
