@@ -1,0 +1,72 @@
+"""The reader's flags, declared once for every command that takes a case file."""
+
+import inspect
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
+
+from typer import Option
+
+from pipeline.errors import InputError, quote
+from pipeline.series.options import checked_options
+
+
+def _text(metavar: str, meaning: str) -> Any:
+    return Annotated[str | None, Option(metavar=metavar, help=meaning)]
+
+
+def _texts(metavar: str, meaning: str) -> Any:
+    return Annotated[list[str] | None, Option(metavar=metavar, help=meaning)]
+
+
+def _switch(names: str, meaning: str) -> Any:
+    return Annotated[bool | None, Option(names, help=meaning, show_default=False)]
+
+
+FLAGS = {
+    "location": _text("NAME", "The place to read, by name or code."),
+    "column": _text("NAME", "The column of counts, if it is not plainly the cases."),
+    "where": _texts("COLUMN=VALUE", "Read only these rows; COLUMN=* adds up its groups. Repeatable."),
+    "cumulative": _switch("--cumulative/--incident", "The counts are running totals, or new in each period."),
+    "start": _text("DATE", "Leave out periods that begin before this date or day number."),
+    "end": _text("DATE", "Read the file as if it stopped at this date or day number."),
+    "sheet": _text("NAME", "The sheet of a workbook, by name or by number from 1."),
+    "encoding": _text("NAME", "The text encoding, such as cp1251."),
+    "decimal": _text(".|,", "The decimal mark; the other one separates thousands."),
+    "date_column": _text("NAME", "The column of dates or day numbers."),
+    "day_first": _switch("--day-first/--month-first", "03/04/2020 is 3 April, or 4 March."),
+    "mmwr": _switch("--mmwr/--iso-weeks", "Numbered weeks begin on Sunday, or on Monday."),
+    "date_starts": _switch(
+        "--date-starts/--date-ends", "A date is the first day of its period, or the last."
+    ),
+    "period": _text("day|week|month|irregular", "What a row covers; irregular is all since the last row."),
+    "missing_is_zero": _switch("--missing-is-zero", "A blank or absent new count means no cases."),
+    "keep": _texts("KIND", "Do not repair zeros, outliers, negatives or the first-total. Repeatable."),
+}
+
+
+def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the reader's flags in place of the command's parameter `reading: ReadOptions`."""
+
+    @wraps(command)
+    def with_flags(*arguments: Any, **keywords: Any) -> None:
+        given = {name: value for name in FLAGS if (value := keywords.pop(name, None)) not in (None, [])}
+        if "where" in given:
+            given["where"] = dict(map(_condition, given["where"]))
+        command(*arguments, reading=checked_options(given), **keywords)
+
+    own = inspect.signature(command, eval_str=True).parameters
+    parameters = [parameter for name, parameter in own.items() if name != "reading"] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in FLAGS.items()
+    ]
+    vars(with_flags)["__signature__"] = inspect.Signature(parameters)
+    with_flags.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+    return with_flags
+
+
+def _condition(text: str) -> tuple[str, str]:
+    column, equals, value = text.partition("=")
+    if not equals:
+        raise InputError(f"--where {quote(text)} needs a column and a value, as in --where sex=female.")
+    return column, value
