@@ -46,7 +46,5 @@ def date_axis(axes: Axes) -> None:
 
 def log_axis(axis: Any) -> None:
     """Plain numbers on a logarithmic axis, whose usual labels are mathematical text."""
-    axis.set_major_formatter(
-        mpl.ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e10 else f"{x:g}")
-    )
+    axis.set_major_formatter(mpl.ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1 <= x < 1e10 else f"{x:g}"))
     axis.set_minor_formatter(mpl.ticker.NullFormatter())

@@ -1,0 +1,159 @@
+"""Find a model file and turn it into a `Model`."""
+
+import os
+import re
+from collections import Counter
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from pipeline.errors import InputError, quote, suggest
+from pipeline.model.checks import MAX_COMPARTMENTS, check_known, check_name, check_structure, check_values
+from pipeline.model.expression import Expression, name, substitute
+from pipeline.model.model import Flow, Model, Parameter
+from pipeline.model.parser import parse
+from pipeline.tomlfile import Table, parse_toml, place, read_text, validate
+
+CATALOGUE = Path(__file__).with_name("catalogue")
+
+
+class _ParameterTable(Table):
+    value: Any
+    unit: str = ""
+    meaning: str = ""
+    lower: float | None = None
+    upper: float | None = None
+
+
+def _as_table(entry: object) -> object:
+    return entry if isinstance(entry, dict) else {"value": entry}
+
+
+class _ModelTable(Table):
+    description: str = ""
+    compartments: list[str] = Field(min_length=1)
+    infected: list[str] = Field(default_factory=list)
+    new_infections: list[str] | None = None
+    parameters: dict[str, Annotated[_ParameterTable, BeforeValidator(_as_table)]] = Field(default_factory=dict)
+    definitions: dict[str, Any] = Field(default_factory=dict)
+    flows: dict[str, str] = Field(min_length=1)
+    initial: dict[str, Any] = Field(default_factory=dict)
+    controls: dict[str, Any] = Field(default_factory=dict)
+    disease_free: dict[str, Any] | None = None
+
+
+def catalogue() -> list[str]:
+    return sorted(path.stem for path in CATALOGUE.glob("*.toml"))
+
+
+def load_model(model: str | Path) -> Model:
+    """Read a model file, given its path or its name in the catalogue."""
+    return find_model(str(model), Path(), "MODEL")
+
+
+def find_model(model: str, folder: Path, where: str) -> Model:
+    """A model named at `where`: a path from `folder`, or else a name in the catalogue."""
+    for path in folder / model, folder / f"{model}.toml":
+        # In a recipe's folder, `sir.toml` may well be a recipe that is named after the catalogue's model.
+        if os.path.isfile(path) and (path.name == Path(model).name or model not in catalogue()):  # noqa: PTH113
+            return parse_model(read_text(path), str(path))
+    if model in catalogue():
+        return parse_model(read_text(CATALOGUE / f"{model}.toml"), f"{model}.toml")
+    nearby = [path.name for path in sorted(folder.glob("*.toml"))] if model.endswith(".toml") else []
+    raise InputError(f"{where}: there is no model {quote(model)}. {suggest(model, [*catalogue(), *nearby])}")
+
+
+def parse_model(text: str, file: str = "model.toml") -> Model:
+    table = validate(_ModelTable, parse_toml(text, file), file)
+    locate = partial(place, file)
+    _check_declarations(table, file)
+
+    def formulas(key: str, entries: dict[str, Any]) -> dict[str, Expression]:
+        return {label: parse(source, locate(key, label)) for label, source in entries.items()}
+
+    model = Model(
+        name=Path(file).stem,
+        description=table.description,
+        compartments=tuple(table.compartments),
+        infected=tuple(table.infected),
+        parameters={
+            label: Parameter(parse(p.value, locate("parameters", label)), p.unit, p.meaning, p.lower, p.upper)
+            for label, p in table.parameters.items()
+        },
+        definitions=formulas("definitions", table.definitions),
+        flows=tuple(
+            flow
+            for label, line in table.flows.items()
+            for flow in _flows(label, line, table.compartments, locate("flows", label))
+        ),
+        initial=formulas("initial", table.initial),
+        controls=formulas("controls", table.controls),
+        new_infections=None if table.new_infections is None else tuple(table.new_infections),
+        disease_free=None if table.disease_free is None else formulas("disease_free", table.disease_free),
+        file=file,
+        text=text,
+    )
+    _check_new_infections(model)
+    check_structure(model, locate)
+    check_values(model, locate)
+    return model
+
+
+def _check_declarations(table: _ModelTable, file: str) -> None:
+    if len(table.compartments) > MAX_COMPARTMENTS:
+        raise InputError(
+            f"{file}, compartments: there are {len(table.compartments):,}, and the limit is {MAX_COMPARTMENTS}. "
+            "Merge some groups."
+        )
+    declared = [(label, place(file, "compartments")) for label in table.compartments]
+    declared += [(label, place(file, "parameters", label)) for label in table.parameters]
+    declared += [(label, place(file, "definitions", label)) for label in table.definitions]
+    seen = set()
+    for label, where in declared:
+        check_name(label, where)
+        if label in seen:
+            raise InputError(f"{where}: {quote(label)} is declared twice. Rename one.")
+        if label == "source":
+            raise InputError(f'{where}: "source" is the compartment that a flow leaves. Choose another name.')
+        seen.add(label)
+    check_known(table.infected, table.compartments, place(file, "infected"), "compartment")
+    _check_distinct(table.infected, place(file, "infected"))
+
+
+def _check_distinct(labels: list[str], where: str) -> None:
+    for label, count in Counter(labels).items():
+        if count > 1:
+            raise InputError(f"{where}: {quote(label)} is listed twice. Remove one.")
+
+
+def _check_new_infections(model: Model) -> None:
+    where = place(model.file, "new_infections")
+    check_known(model.new_infections or (), [flow.name for flow in model.flows], where, "flow")
+    for flow in model.flows:
+        if flow.name in (model.new_infections or ()) and flow.target not in model.infected:
+            raise InputError(
+                f"{where}: {quote(flow.name)} does not lead into an infected compartment. "
+                "Remove it, or add its target to `infected`."
+            )
+
+
+def _flows(label: str, line: str, compartments: list[str], where: str) -> list[Flow]:
+    route, colon, formula = line.partition(":")
+    sides = re.split(r"->|→", route)
+    if not colon or len(sides) != 2 or not "".join(sides).strip():
+        raise InputError(
+            f'{where}: {quote(line)} is not a flow. Write "from -> to : rate", as in "I -> R : gamma * I".'
+        )
+    sources, targets = ([part.strip() for part in side.split(",")] if side.strip() else [] for side in sides)
+    if len(targets) > 1:
+        raise InputError(f"{where}: {quote(line)} has several targets. Write a flow for each.")
+    check_known(sources + targets, compartments, where, "compartment")
+    _check_distinct(sources + targets, where)
+    rate, target = parse(formula.strip(), where), targets[0] if targets else None
+    if not sources:
+        if "source" in rate.names:
+            raise InputError(f'{where}: this flow comes from outside, so it has no "source". Name a compartment.')
+        return [Flow(label, None, target, rate)]
+    return [Flow(label, source, target, substitute([rate], {"source": name(source)})[0]) for source in sources]

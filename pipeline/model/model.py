@@ -1,0 +1,118 @@
+"""A compartmental model: the one declaration from which everything else derives."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+from pipeline.model.evaluate import Evaluator
+from pipeline.model.expression import ZERO, Expression, substitute, total
+
+
+@dataclass(frozen=True)
+class Flow:
+    """People per day from `source` to `target`. None is the outside. Flows declared together share a name."""
+
+    name: str
+    source: str | None
+    target: str | None
+    rate: Expression
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: Expression
+    unit: str = ""
+    meaning: str = ""
+    lower: float | None = None
+    upper: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """Compartments, the flows between them, and the parameters of those flows."""
+
+    name: str
+    compartments: tuple[str, ...]
+    parameters: Mapping[str, Parameter]
+    flows: tuple[Flow, ...]
+    description: str = ""
+    infected: tuple[str, ...] = ()
+    definitions: Mapping[str, Expression] = field(default_factory=dict)
+    initial: Mapping[str, Expression] = field(default_factory=dict)
+    controls: Mapping[str, Expression] = field(default_factory=dict)
+    new_infections: tuple[str, ...] | None = None
+    disease_free: Mapping[str, Expression] | None = None
+    # Names whose values over time are handed to the solver, such as a column of a data file.
+    forcings: tuple[str, ...] = ()
+    # The file as the user named it, and its text.
+    file: str = ""
+    text: str = field(default="", repr=False)
+
+    def with_parameters(self, values: Mapping[str, Expression]) -> "Model":
+        """The model with these parameters changed or added."""
+        changed = {
+            label: replace(self.parameters.get(label, Parameter(value)), value=value) for label, value in values.items()
+        }
+        return replace(self, parameters={**self.parameters, **changed})
+
+    def is_new_infection(self, flow: Flow) -> bool:
+        if flow.target not in self.infected:
+            return False
+        if self.new_infections is not None:
+            return flow.name in self.new_infections
+        return flow.source is not None and flow.source not in self.infected
+
+    def net_rates(self, flows: Iterable[Flow] | None = None) -> dict[str, Expression]:
+        """Each compartment's inflow less its outflow, over all flows or those given."""
+        net = dict.fromkeys(self.compartments, ZERO)
+        for flow in self.flows if flows is None else flows:
+            if flow.source:
+                net[flow.source] -= flow.rate
+            if flow.target:
+                net[flow.target] += flow.rate
+        return net
+
+    def rate_of(self, names: Collection[str]) -> Expression:
+        return total(flow.rate for flow in self.flows if flow.name in names)
+
+    @cached_property
+    def meanings(self) -> dict[str, Expression]:
+        """What each parameter and definition stands for, each after those that it uses."""
+        meanings = {label: parameter.value for label, parameter in self.parameters.items()} | dict(self.definitions)
+        order = TopologicalSorter({label: sorted(value.names) for label, value in meanings.items()})
+        return {label: meanings[label] for label in order.static_order() if label in meanings}
+
+    @cached_property
+    def constants(self) -> frozenset[str]:
+        """The parameters that do not change with time."""
+        fixed: set[str] = set()
+        for label, value in self.meanings.items():
+            if value.names <= fixed:
+                fixed.add(label)
+        return frozenset(fixed.intersection(self.parameters))
+
+    def inline(self, expressions: Sequence[Expression], keep: Collection[str] = ()) -> list[Expression]:
+        """Write out every definition and parameter but those in `keep`."""
+        written: dict[str, Expression] = {}
+        for label, value in self.meanings.items():
+            if label not in keep:
+                written[label] = substitute([value], written)[0]
+        return substitute(expressions, written)
+
+    def expand(self, expressions: Sequence[Expression]) -> list[Expression]:
+        """In terms of compartments, constant parameters, forcings and t alone."""
+        return self.inline(expressions, self.constants)
+
+    def evaluator(self, expressions: Sequence[Expression], given: Collection[str] = ()) -> Evaluator:
+        """To be called with values for the parameters in `given`, and any compartments, forcings and t."""
+        return Evaluator(self.inline(expressions, given))
+
+    def state(self, table: Mapping[str, Expression]) -> list[Expression]:
+        """A table such as `initial`, in the order of the compartments. An entry may use the others."""
+        entries = dict(zip(table, self.expand(list(table.values())), strict=True))
+        written = {label: ZERO for label in self.compartments if label not in entries}
+        for label in TopologicalSorter({label: value.names for label, value in entries.items()}).static_order():
+            if label in entries:
+                written[label] = substitute([entries[label]], written)[0]
+        return [written[label] for label in self.compartments]
