@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pipeline.arrays import Floats, Values
+from pipeline.arrays import Flags, Floats, Integers, Values
 from pipeline.model.derivative import is_affine, jacobian
 from pipeline.model.evaluate import Evaluator
-from pipeline.model.expression import ZERO, substitute
+from pipeline.model.expression import ZERO, simplify, substitute
 from pipeline.model.model import Model
 
 MAX_STEPS = 1500
@@ -28,7 +28,7 @@ class DiseaseFree:
         table = model.initial if model.disease_free is None else model.disease_free
         start = dict(zip(model.compartments, model.inline(model.state(table), given), strict=True))
         net = model.net_rates()
-        rates = substitute(model.inline([net[label] for label in self._healthy], given), empty)
+        rates = simplify(substitute(model.inline([net[label] for label in self._healthy], given), empty))
         self._entering = [flow for flow in model.flows if flow.target in model.infected]
         self._inflows = Evaluator(substitute(model.inline([flow.rate for flow in self._entering], given), empty))
         self._start = Evaluator(substitute([start[label] for label in self._healthy], empty))
@@ -57,7 +57,7 @@ class DiseaseFree:
         flow = self._entering[self._leaks(values, rest)[:, missing[0]].argmax()]
         return f'the flow "{flow.name}" fills {flow.target} even when nobody is infected'
 
-    def _leaks(self, values: Values, rest: Floats) -> Floats:
+    def _leaks(self, values: Values, rest: Floats) -> Flags:
         inflows = self._inflows.stacked(self._at(values, rest), rest.shape[1:])
         return np.abs(inflows) > 1e-12 * np.abs(rest).sum(axis=0)
 
@@ -82,7 +82,7 @@ class DiseaseFree:
                 state[:, pending] = self._follow(_select(values, pending), state[:, pending])
         return np.where(state < -1e-9 * np.abs(state).sum(axis=0), np.nan, np.maximum(state, 0))
 
-    def _leap(self, values: Values, start: Floats) -> tuple[Floats, Floats]:
+    def _leap(self, values: Values, start: Floats) -> tuple[Floats, Integers]:
         """A few very long implicit steps solve a linear system, and keep its conserved totals.
 
         Returns the state, and the draws that this could not settle.
@@ -144,8 +144,8 @@ class DiseaseFree:
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("dij,jd->id", np.broadcast_to(matrices, (vectors.shape[1], *matrices.shape[1:])), vectors)
+    return matrices[0] @ vectors if len(matrices) == 1 else np.einsum("dij,jd->id", matrices, vectors)
 
 
-def _select(values: Values, draws: Floats) -> Values:
+def _select(values: Values, draws: Integers | Flags) -> Values:
     return {label: value[draws] if np.size(value) > 1 else value for label, value in values.items()}

@@ -143,7 +143,7 @@ def _radius(f: Floats, v: Floats, entries: list[int]) -> Floats:
     stay[entries, range(len(entries))] = 1.0
     # A compartment that leads to no infection, such as the dead, plays no part, though nobody leaves it.
     matters = f.any(axis=(0, 2))
-    feeds = v.any(axis=2)
+    feeds = np.asarray(v.any(axis=2))
     for _ in range(n):
         matters |= feeds[matters].any(axis=0)
     used = np.flatnonzero(matters)

@@ -15,8 +15,7 @@ from numba.extending import intrinsic
 LANES = 32
 
 
-@intrinsic
-def call(typing_context: Any, function: Any, point: Any, slope: Any) -> Any:
+def _call(typing_context: Any, function: Any, point: Any, slope: Any) -> Any:
     """Call a model's rates by address, so that one compiled integrator serves every model."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -26,6 +25,9 @@ def call(typing_context: Any, function: Any, point: Any, slope: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(function, point, slope), generate
+
+
+call: Any = intrinsic(_call)
 
 
 @njit(
