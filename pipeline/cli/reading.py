@@ -36,9 +36,7 @@ FLAGS = {
     "date_column": _text("NAME", "The column of dates or day numbers."),
     "day_first": _switch("--day-first/--month-first", "03/04/2020 is 3 April, or 4 March."),
     "mmwr": _switch("--mmwr/--iso-weeks", "Numbered weeks begin on Sunday, or on Monday."),
-    "date_starts": _switch(
-        "--date-starts/--date-ends", "A date is the first day of its period, or the last."
-    ),
+    "date_starts": _switch("--date-starts/--date-ends", "A date is the first day of its period, or the last."),
     "period": _text("day|week|month|irregular", "What a row covers; irregular is all since the last row."),
     "missing_is_zero": _switch("--missing-is-zero", "A blank or absent new count means no cases."),
     "keep": _texts("KIND", "Do not repair zeros, outliers, negatives or the first-total. Repeatable."),

@@ -69,3 +69,23 @@ def checked_options(given: dict[str, Any]) -> ReadOptions:
             raise InputError(f"The reader has no option {quote(name)}. {advice}") from None
         reason = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
         raise InputError(f"The option {name} cannot be {quote(fault['input'])}: {reason}.") from None
+
+
+SWITCHES = {
+    "cumulative": ("--cumulative", "--incident"),
+    "day_first": ("--day-first", "--month-first"),
+    "mmwr": ("--mmwr", "--iso-weeks"),
+    "date_starts": ("--date-starts", "--date-ends"),
+}
+
+
+def way_out(key: str, value: str | bool | None = None) -> str:
+    """An option as a message names it, for the command line and for a recipe at once."""
+    flag = "--" + key.replace("_", "-")
+    if isinstance(value, bool):
+        return f"{SWITCHES.get(key, (flag,))[not value]} (in a recipe, {key} = {str(value).lower()})"
+    if key in SWITCHES:
+        return f"{' or '.join(SWITCHES[key])} (in a recipe, {key} = true or false)"
+    if value is None:
+        return f"{flag} (in a recipe, {key})"
+    return f'{flag} {value} (in a recipe, {key} = "{value}")'

@@ -1,62 +1,218 @@
 """Open a case file once, then take series from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
+from pipeline.arrays import Flags, Floats
 from pipeline.errors import InputError, quote, suggest
-from pipeline.series.options import ReadOptions, checked_options
-from pipeline.series.series import Series, instant
-
-Source = str | Path | pd.DataFrame | pd.Series
+from pipeline.series.accumulation import Verdict, judge
+from pipeline.series.columns import choose_column, column_places, columns_of_place, place_of_column
+from pipeline.series.counts import build_series, column_name, reported
+from pipeline.series.dates import Moments
+from pipeline.series.layout import Layout, find_layout
+from pipeline.series.notes import Notes, listed
+from pipeline.series.numbers import is_number
+from pipeline.series.options import ReadOptions, checked_options, way_out
+from pipeline.series.places import Selection, filtered, locate, place_names
+from pipeline.series.reports import Request
+from pipeline.series.series import Series, date_ending, instant
+from pipeline.series.source import Source, Text, texts
+from pipeline.series.table import Table, parse_table
+from pipeline.series.timeline import column_of_dates, dated_rows, read_timeline
 
 
 @dataclass(frozen=True, eq=False)
 class CaseFile:
-    name: str
-    frame: pd.DataFrame
+    """A parsed file. Its sheet, encoding and way of writing dates were settled when it was opened."""
+
+    table: Table
+    layout: Layout
+    timeline: Moments
+    # Whether each row holds data, and the moment at which its version's date ends.
+    usable: Flags
+    version: Floats | None
 
     def locations(self, options: ReadOptions) -> list[str]:
-        return list(self.frame["location"].unique()) if "location" in self.frame else []
+        """The places in the file, without totals over them."""
+        if self.layout.places:
+            return place_names(self.table, self.layout, filtered(self.table, options), self.usable)
+        return column_places(self.table, self.layout)
 
     def versions(self, options: ReadOptions) -> list[date]:
-        return sorted(map(date.fromisoformat, self.frame["as_of"].unique())) if "as_of" in self.frame else []
+        """The dates of an `as_of` column, in order: the location's, or everyone's if none is given."""
+        if self.version is None:
+            return []
+        selection = filtered(self.table, options)
+        if options.location is not None:
+            selection = self._select(options, Notes(True))[0]
+        moments = np.unique(self.version[selection.rows])
+        return [date_ending(moment) for moment in moments[np.isfinite(moments)]]
 
     def series(self, options: ReadOptions, *, level: bool = False, as_of: date | None = None) -> Series:
-        frame = self.frame
-        if options.location:
-            frame = frame[frame["location"] == options.location]
-        if "as_of" in frame:
-            frame = frame[frame["as_of"] == (str(as_of) if as_of else frame["as_of"].max())]
-        column = options.column or "cases"
-        if column not in frame:
-            raise InputError(f"{self.name} has no column {quote(column)}. {suggest(column, frame.columns)}")
-        dated = "date" in frame
-        days = [instant(date.fromisoformat(day)) + 1 for day in frame["date"]] if dated else frame["t"]
-        end, value = np.array(days, float), frame[column].to_numpy(float)
-        if not level and (options.cumulative or column.startswith("cum")):
-            value = np.diff(value, prepend=0)
-        total = np.full(len(end), np.nan) if level else np.nancumsum(value)
-        kept = np.isfinite(value) & (level | (value >= 0))
-        if options.start is not None:
-            kept &= end >= (instant(options.start) + 1 if isinstance(options.start, date) else options.start)
-        if options.end is not None:
-            kept &= end <= (instant(options.end) + 1 if isinstance(options.end, date) else options.end)
-        end = end[kept]
-        return Series(column, end - 1, end, value[kept], total[kept], dated, end[-1], options.location)
+        """Clean counts; or with `level`, values that are read as they stand."""
+        since = self._moment(options.start, "start", -np.inf)
+        notes = Notes(self.timeline.dated, since - (1 if self.timeline.dated else 1e-9))
+        notes.say(*self.table.notes, *self.timeline.notes)
+        request, column = self._request(options, level, as_of, notes)
+        if since > request.until:
+            raise InputError(f"The start, {options.start}, is after the end, {options.end}.")
+        series = build_series(request, column, notes, lambda: self._judge_others(options, as_of))
+        return replace(series, layout=self._described(request))
+
+    def _request(
+        self, options: ReadOptions, level: bool, as_of: date | None, notes: Notes
+    ) -> tuple[Request, int | None]:
+        table, layout = self.table, self.layout
+        selection, own = self._select(options, notes)
+        column = None
+        if layout.clock != "across":
+            column = choose_column(table, layout, options, own)
+            if own and options.location:
+                selection = replace(selection, location=place_of_column(table, column, options.location))
+            rows = dated_rows(table, layout, self.timeline, selection.rows, notes)
+        elif options.column is None:
+            rows = selection.rows[self.usable[selection.rows]]
+        else:
+            raise InputError(
+                f"{table.name} has a column for each date, so none is {quote(options.column)}. "
+                f"Choose its row with {way_out('location')} or {way_out('where')}."
+            )
+        if not len(rows):
+            raise InputError(f"{table.name} has no rows of counts for that choice.")
+        if self.version is not None:
+            rows = rows[self.version[rows] == self._chosen_version(self.version[rows], as_of, notes)]
+        elif as_of is not None:
+            raise InputError(f"{table.name} has no as_of column, so it has no version of {as_of}.")
+        until = self._moment(options.end, "end", np.inf)
+        return Request(table, layout, self.timeline, replace(selection, rows=rows), options, until, level), column
+
+    def _select(self, options: ReadOptions, notes: Notes) -> tuple[Selection, list[int] | None]:
+        """A location's rows, and its columns if it has its own."""
+        table, layout, location = self.table, self.layout, options.location
+        selection = filtered(table, options)
+        if location is None:
+            names = place_names(table, layout, selection, self.usable)
+            if len(names) > 1:
+                raise InputError(
+                    f"{table.name} has {len(names):,} locations: {listed(list(map(quote, names)), 40)}. "
+                    f"Choose with {way_out('location')}."
+                )
+            if not names:
+                return selection, None
+            found = locate(table, layout, selection, self.usable, names[0], notes) or selection
+            # Where the one place is named in some rows only, the others must not vanish.
+            complete = self.usable[found.rows].sum() == self.usable[selection.rows].sum()
+            return (found if complete or found.parts is not None else selection), None
+        if chosen := locate(table, layout, selection, self.usable, location, notes):
+            return chosen, None
+        if own := columns_of_place(table, layout, location):
+            return selection, own
+        names = self.locations(options)
+        advice = suggest(location, names, limit=40) if names else "It names none; leave the location out."
+        raise InputError(f"{table.name} has no location {quote(location)}. {advice}")
+
+    def _chosen_version(self, moments: Floats, as_of: date | None, notes: Notes) -> float:
+        known = moments[moments <= (np.inf if as_of is None else instant(as_of) + 1)]
+        if not len(known):
+            raise InputError(f"{self.table.name} has no version of that series as of {as_of or 'any date'}.")
+        if as_of != (latest := date_ending(known.max())):
+            notes.say(f"The file has versions. The latest, as of {latest}, was read.")
+        return float(known.max())
+
+    def _moment(self, when: date | float | None, name: str, default: float) -> float:
+        if when is None:
+            return default
+        if isinstance(when, date) != self.timeline.dated:
+            has, needs = ("dates", "a date such as 2020-03-31") if self.timeline.dated else ("day numbers", "one")
+            raise InputError(f"{self.table.name} has {has}, so the {name} must be {needs}, not {when}.")
+        return instant(when) + 1 if isinstance(when, date) else when
+
+    def _judge_others(self, options: ReadOptions, as_of: date | None) -> Verdict:
+        """A file counts in one way for all its locations, so those with more cases can settle it."""
+        names, verdicts = self.locations(options), set()
+        for name in names[:: len(names) // 40 + 1] if options.location or not self.layout.places else []:
+            changes: dict[str, Any] = {"location": name}
+            if options.location is None:
+                changes["column"] = None
+            try:
+                notes = Notes(self.timeline.dated)
+                request, column = self._request(options.model_copy(update=changes), False, as_of, notes)
+                periods = reported(request, column, notes)[0]
+            except InputError:
+                continue
+            if np.sum(periods.value > 0) >= 8:
+                verdicts.add(judge(periods, column_name(request, column)).cumulative)
+        verdicts.discard(None)
+        return Verdict(verdicts.pop() if len(verdicts) == 1 else None, "was judged by the file's other locations")
+
+    def _described(self, request: Request) -> str:
+        headers, layout = self.table.headers, self.layout
+        if layout.clock == "across":
+            return "a column for each date"
+        times = " and ".join(quote(headers[i]) for i in layout.times)
+        rows = f"a row for each {'date' if self.timeline.dated else 'day number'} ({times})"
+        if layout.places:
+            return f"{rows} and location"
+        return f"{rows}, a column for each location" if request.selection.location else rows
 
 
 def open_cases(source: Source, options: ReadOptions) -> CaseFile:
-    if isinstance(source, pd.DataFrame | pd.Series):
-        return CaseFile("The table", pd.DataFrame(source))
-    return CaseFile(str(source), pd.read_csv(source))
+    sheets = texts(source, options)
+    if len(sheets) == 1:
+        return _opened(sheets[0], options)
+    tables = []
+    for sheet in sheets:
+        try:
+            layout = find_layout(parse_table(sheet), options)
+        except InputError:
+            # A sheet of notes has no layout.
+            continue
+        if layout.values or layout.clock == "across":
+            tables.append(sheet)
+    names = [sheet.name.removeprefix(f"{source}, sheet ") for sheet in tables or sheets]
+    if len(tables) == 1:
+        return _opened(
+            replace(tables[0], notes=(f"Only the sheet {names[0]} has dated counts, and was read.",)), options
+        )
+    raise InputError(
+        f"{source} has {'several sheets' if tables else 'no sheet plainly'} of dated counts. "
+        f"Choose from {listed(names, 20)} with {way_out('sheet')}."
+    )
+
+
+def _opened(text: Text, options: ReadOptions) -> CaseFile:
+    table = parse_table(text)
+    layout = find_layout(table, options)
+    across = layout.clock == "across"
+    versions = [] if layout.version is None else [layout.version]
+    table.labels(*layout.places, *versions, *map(table.column, options.where), *([] if across else layout.times))
+    timeline = read_timeline(table, layout, options)
+    usable = _rows_with_counts(table, layout) if across else np.isfinite(timeline.end)
+    version = column_of_dates(table, versions[0], options).end if versions else None
+    if version is not None and len(unknown := np.flatnonzero(usable & np.isnan(version))):
+        raise InputError(f"{table.at(unknown[0])} has no date under {quote(table.headers[versions[0]])}. Add one.")
+    return CaseFile(table, layout, timeline, usable, version)
+
+
+def _rows_with_counts(table: Table, layout: Layout) -> Flags:
+    """All but the hashtags at the top and the footnotes at the bottom."""
+    usable = np.ones(len(table), bool)
+    for rows in range(len(table)), reversed(range(len(table))):
+        for row in rows:
+            cells = table.row(row)
+            if any(is_number(cells[i]) for i in layout.times):
+                break
+            usable[row] = False
+    return usable
 
 
 def read_series(source: Source, **options: Any) -> Series:
-    """The clean series in a file, DataFrame or pandas Series."""
+    """The clean series of counts in a file, a DataFrame or a pandas Series.
+
+    The options are those of the `data` command, such as `location="Lagos"` or `cumulative=True`.
+    """
     chosen = checked_options(options)
     return open_cases(source, chosen).series(chosen)

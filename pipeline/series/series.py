@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
 from pipeline.arrays import Floats
 
@@ -41,9 +42,26 @@ class Series:
     location: str | None = None
     # Each decision that the reader took, as a sentence for the user.
     repairs: tuple[str, ...] = ()
+    # How the file was arranged, in words, and whether it held running totals. `value` never does.
+    layout: str = ""
+    cumulative: bool = False
 
     @property
     def period(self) -> float:
         """The usual length of a period, in days."""
         lengths, counts = np.unique(np.round(self.end - self.begin, 9), return_counts=True)
         return float(lengths[counts.argmax()])
+
+    def to_frame(self) -> pd.DataFrame:
+        """`start`, `end` and `value`. Dates and whole day numbers are inclusive, so equal for a daily row."""
+        start, end = self.begin, self.end
+        if self.dated:
+            start, end = (days.astype(np.int64).astype("datetime64[D]") for days in (start, end - 1))
+        elif is_whole(start) and is_whole(end):
+            start, end = (start + 1).astype(np.int64), end.astype(np.int64)
+        value = self.value.astype(np.int64) if is_whole(self.value) else self.value
+        return pd.DataFrame({"start": start, "end": end, "value": value})
+
+
+def is_whole(values: Floats) -> bool:
+    return bool(np.all((values == np.round(values)) | np.isnan(values)))
