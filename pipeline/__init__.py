@@ -1,1 +1,35 @@
-"""Calibrate compartmental epidemic models to case series, and forecast with honest intervals."""
+"""Calibrate compartmental epidemic models to case series, and forecast with honest intervals.
+
+These names are the public interface; the packages behind them may change. Each is imported on first use,
+so that `--help` need not wait for the scientific libraries.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_HOMES = {
+    "Fit": "fitting.result",
+    "Forecast": "forecasting.forecast",
+    "InputError": "errors",
+    "Model": "model.model",
+    "Recipe": "fitting.recipe",
+    "Series": "series.series",
+    "fit": "fitting.entry",
+    "forecast": "forecasting.forecast",
+    "load": "output.reopen",
+    "load_model": "model.file",
+    "load_recipe": "fitting.lookup",
+    "read_series": "series.read",
+    "save": "output.store",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

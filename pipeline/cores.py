@@ -21,3 +21,12 @@ def use_cores(count: int | None) -> Iterator[None]:
         yield
     finally:
         _LIMIT.reset(token)
+
+
+@contextmanager
+def plain_algebra() -> Iterator[None]:
+    """Keep BLAS to one thread: our matrices are small, and its sums would otherwise depend on the cores."""
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield

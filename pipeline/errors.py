@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -25,3 +26,8 @@ def suggest(name: str, candidates: Iterable[str], limit: int = 12) -> str:
         return "There are none to choose from."
     more = f" and {len(choices) - limit} more" if len(choices) > limit else ""
     return f"Choose from {', '.join(map(quote, choices[:limit]))}{more}."
+
+
+def check_whole(option: str, value: object, lowest: int, highest: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not lowest <= int(value) <= highest:
+        raise InputError(f"{option} cannot be {quote(value)}. Give a whole number from {lowest:,} to {highest:,}.")

@@ -1,6 +1,7 @@
 """`python -m pipeline`: gather the commands, and turn errors into messages and exit statuses."""
 
 import io
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -11,9 +12,7 @@ from pipeline.cli import commands
 from pipeline.cli.console import error
 from pipeline.errors import InputError
 
-app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
-)
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
 @app.callback()
@@ -33,6 +32,8 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A Windows pipe may have no code for a letter in a place name.
             stream.reconfigure(errors="backslashreplace")
+    # Figures go to files, so no window system is needed or wanted.
+    os.environ["MPLBACKEND"] = "agg"
     try:
         app(arguments, prog_name="python -m pipeline")
     except InputError as fault:

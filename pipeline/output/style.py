@@ -40,8 +40,8 @@ def drawing(path: Path, width: float = 7.5, height: float = 4.2) -> Iterator[Fig
         figure.savefig(path)
 
 
-def date_axis(axes: Axes) -> None:
-    locator = AutoDateLocator(minticks=4, maxticks=9)
+def date_axis(axes: Axes, ticks: int = 9) -> None:
+    locator = AutoDateLocator(minticks=max(2, ticks // 2 - 1), maxticks=ticks)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
 

@@ -1,0 +1,161 @@
+"""Calibrate by least squares, then sample the posterior from there."""
+
+from functools import partial
+from importlib.metadata import version
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import Floats
+from pipeline.cores import plain_algebra
+from pipeline.errors import InputError, check_whole
+from pipeline.fitting import cautions
+from pipeline.fitting.checkpoint import Checkpoint
+from pipeline.fitting.convergence import ENSEMBLES, varies
+from pipeline.fitting.least_squares import Estimate, Mode, covariance_from, least_squares
+from pipeline.fitting.portable import fingerprint
+from pipeline.fitting.posterior import SUMMARY_COLUMNS, draws_of, quantities, summarise, to_arviz
+from pipeline.fitting.problem import Problem
+from pipeline.fitting.recipe import Recipe
+from pipeline.fitting.result import Fit
+from pipeline.fitting.sampler import MAX_STEPS, WALKERS, Run, Target, sample
+from pipeline.progress import Progress, silent
+from pipeline.tomlfile import place
+
+MAX_ESS = 200_000
+# The most values, effective draws times observations, that a posterior's pointwise groups may hold.
+MAX_POINTWISE = 100_000_000
+
+
+def calibrate(
+    recipe: Recipe,
+    *,
+    seed: int = 0,
+    ess: int = 4000,
+    max_steps: int = MAX_STEPS,
+    least_squares_only: bool = False,
+    checkpoint: Path | None = None,
+    progress: Progress = silent,
+) -> Fit:
+    """`checkpoint` is a file in which a long run keeps its state, and from which it resumes."""
+    began = perf_counter()
+    check_settings(recipe, seed, ess, max_steps)
+    progress("Compiling", 0)
+    problem = Problem(recipe)
+    _check_reproduction_names(problem)
+    progress("Compiling", 1)
+    with plain_algebra():
+        compiled = perf_counter()
+        estimate = least_squares(problem, np.random.default_rng([seed, 0]), progress)
+        table = _estimate_table(problem, estimate.best)
+        seconds = {"least_squares": perf_counter() - compiled, "sampling": 0.0}
+        if least_squares_only:
+            summary = table.rename(columns={"estimate": "least_squares"}).reindex(columns=SUMMARY_COLUMNS)
+            tree, converged, sampler = None, estimate.best.converged, {}
+            warnings = _about_estimate(problem, estimate.best, list(table.index))
+        else:
+            sampling = perf_counter()
+            run = sample_posterior(problem, estimate, seed, ess, max_steps, checkpoint, progress)
+            seconds["sampling"] = perf_counter() - sampling
+            assert run.diagnosis is not None
+            tree = to_arviz(problem, run.chains, np.random.default_rng([seed, 3]))
+            draws = draws_of(tree, list(map(str, tree["posterior"].data_vars)))
+            summary = summarise(problem.unknowns.flatten(draws), run.diagnosis).rename_axis("name")
+            summary.insert(0, "least_squares", table["estimate"])
+            converged = run.diagnosis.meets(ess)
+            warnings = [] if converged else [cautions.not_converged(run.diagnosis, ess, run.steps)]
+            for stream in recipe.streams:
+                predicted = tree["posterior_predictive"][stream.name].values.reshape(-1, stream.end.size)
+                warnings += cautions.cannot_follow(stream, cautions.predictive_scores(stream.observed, predicted))
+            warnings += cautions.entangled(problem, estimate.best, draws) + cautions.about_priors(problem, draws)
+            warnings += cautions.about_reproduction(problem, draws, list(draws))
+            sampler = {"ess": ess, "max_steps": max_steps, "chains": ENSEMBLES, "walkers": WALKERS}
+            sampler |= {"steps": run.steps, "burn_in": run.burn_in, "thin": run.thin}
+    warnings += [cautions.on_bound(*found) for found in cautions.bounds_reached(problem, estimate.best)]
+    warnings += cautions.about_method(problem)
+    seconds["total"] = perf_counter() - began
+    return Fit(recipe, summary, table, tree, converged, tuple(warnings), seed, seconds, sampler, dict(problem.solves))
+
+
+def check_settings(recipe: Recipe, seed: int, ess: int, max_steps: int) -> None:
+    check_whole("--seed", seed, 0, 2**63 - 1)
+    check_whole("--ess", ess, 1, MAX_ESS)
+    check_whole("--max-steps", max_steps, 10, 10_000_000)
+    if ess * (periods := sum(stream.end.size for stream in recipe.streams)) > MAX_POINTWISE:
+        raise InputError(
+            f"--ess {ess:,} with {periods:,} observations would not fit in memory. "
+            f"Ask for at most {MAX_POINTWISE // periods:,}, or fit a shorter span."
+        )
+
+
+def sample_posterior(
+    problem: Problem,
+    estimate: Estimate,
+    seed: int,
+    ess: int,
+    max_steps: int = MAX_STEPS,
+    checkpoint: Path | None = None,
+    progress: Progress = silent,
+) -> Run:
+    target = Target(problem.log_density, partial(_monitored, problem))
+    run = partial(sample, target, estimate.modes, seed=seed, ess=ess, max_steps=max_steps, progress=progress)
+    if checkpoint is None:
+        return run()
+    key = repr((fingerprint(problem.recipe), seed, ess, max_steps, *map(version, ("epifit", "numpy", "emcee"))))
+    store = Checkpoint(checkpoint, key, problem.solves)
+    if resumed := store.load():
+        progress(f"Resuming from step {resumed.steps:,}", 1)
+    return run(resume=resumed, checkpoint=store.save)
+
+
+def _monitored(problem: Problem, points: Floats) -> dict[str, Floats]:
+    found = quantities(problem, points)
+    fitted = problem.unknowns.names
+    return problem.unknowns.flatten({k: v for k, v in found.items() if k in fitted or varies(v)})
+
+
+def _estimate_table(problem: Problem, best: Mode) -> pd.DataFrame:
+    """Standard errors come from the curvature at the estimate, by the delta method."""
+    d = best.point.size
+    step = 1e-3 * np.minimum(np.sqrt(np.diag(best.covariance)), 1)
+    found = quantities(problem, best.point + np.concatenate([np.diag(step), -np.diag(step), np.zeros((1, d))]))
+    flat = problem.unknowns.flatten({label: found[label] for label in dict.fromkeys([*problem.unknowns.names, *found])})
+    values = np.array(list(flat.values()))
+    slopes = (values[:, :d] - values[:, d:-1]) / (2 * step)
+    # A parameter on its bound is held there.
+    bounded = [label for label, _, _ in cautions.bounds_reached(problem, best)]
+    free = [i for i in range(d) if i >= len(problem.recipe.priors) or problem.unknowns.names[i] not in bounded]
+    covariance = covariance_from(best.jacobian[:, free])
+    errors = np.sqrt(np.einsum("qi,ij,qj->q", slopes[:, free], covariance, slopes[:, free], optimize=True).clip(0))
+    table = pd.DataFrame({"estimate": values[:, -1], "standard_error": errors}, index=pd.Index(list(flat), name="name"))
+    table.loc[bounded, "standard_error"] = np.nan
+    return table
+
+
+def _about_estimate(problem: Problem, best: Mode, reported: list[str]) -> list[str]:
+    """The cautions that least squares alone can give."""
+    terms = problem.terms(best.point[None, :])
+    warnings = [] if best.converged else ["Least squares has not converged, so do not trust it. Narrow the priors."]
+    for stream, expected, misfit in zip(problem.recipe.streams, terms.expected, terms.misfit, strict=True):
+        scores = np.sign(stream.observed - expected[:, 0]) * np.sqrt(2 * misfit[:, 0].clip(0))
+        # Deviance residuals of small counts lean below zero, which says nothing about the fit.
+        warnings += cautions.cannot_follow(stream, scores - np.clip(scores.mean(), -0.7, 0) * stream.noise.counts)
+    return (
+        warnings + cautions.entangled(problem, best, None) + cautions.about_reproduction(problem, terms.draws, reported)
+    )
+
+
+def _check_reproduction_names(problem: Problem) -> None:
+    """A recipe may fit R0 itself, but not something else under that name."""
+    if clashes := [label for label in ("R0", "Rc") if label in problem.recipe.priors and problem.recipe.report_r0]:
+        draws, _ = problem.unknowns.draws(problem.unknowns.from_prior(16, np.random.default_rng(0)))
+        derived = problem.reproduction_numbers(draws)
+        for label in clashes:
+            if (np.abs(derived[label] - draws[label]) > 1e-3 * np.abs(draws[label])).any():
+                raise InputError(
+                    f"{place(problem.recipe.file, 'priors', label)}: the model's own {label} is "
+                    f"{derived[label][0]:.4g} when this is {draws[label][0]:.4g}, and the results need that name. "
+                    "Rename it, or check the formula that uses it."
+                )

@@ -1,0 +1,165 @@
+"""What a reader of a fit has to be told, in plain words."""
+
+from itertools import combinations
+
+import numpy as np
+from scipy import special, stats
+
+from pipeline.arrays import Floats
+from pipeline.fitting.convergence import MAX_R_HAT, Diagnosis
+from pipeline.fitting.least_squares import Mode
+from pipeline.fitting.prediction import Draws
+from pipeline.fitting.priors import ONE_SD, Prior
+from pipeline.fitting.problem import Problem
+from pipeline.fitting.stream import Stream
+
+# How many standard errors from chance a pattern in the residuals has to be.
+SURPRISE = 3.3
+
+
+def listed(labels: list[str]) -> str:
+    return " and ".join([", ".join(labels[:-1]), labels[-1]]) if len(labels) > 1 else labels[0]
+
+
+def not_converged(diagnosis: Diagnosis, ess: int, steps: int) -> str:
+    fewest, apart = (
+        min(diagnosis.ess, key=diagnosis.ess.__getitem__),
+        max(diagnosis.r_hat, key=diagnosis.r_hat.__getitem__),
+    )
+    return (
+        f"The chains have not converged after {steps:,} steps, so do not trust these intervals. "
+        f"{fewest} has {diagnosis.ess[fewest]:,.0f} effective draws of the {ess:,} wanted, and {apart} has an R-hat of "
+        f"{diagnosis.r_hat[apart]:.3f} (at most {MAX_R_HAT} wanted). Narrow the priors, fit fewer parameters, or raise "
+        "--max-steps."
+    )
+
+
+def about_method(problem: Problem) -> list[str]:
+    cautions = [
+        f"{stream.name} is fitted as running totals. Totals share their errors, so these intervals are far too narrow "
+        "(King et al. 2015). Remove `fit_to` to fit the increments."
+        for stream in problem.recipe.streams
+        if stream.totals
+    ]
+    total, stiff, failed = (problem.solves[key] for key in ("total", "stiff", "failed"))
+    if stiff > 0.01 * total:
+        cautions.append(f"{stiff:,} of {total:,} trial draws were stiff, and were solved by the slower LSODA.")
+    if failed > 0.01 * total:
+        cautions.append(
+            f"The model had no solution for {failed:,} of {total:,} trial draws, so the priors are cut to where it "
+            "has one. Look for a division by zero or a rate without limit."
+        )
+    return cautions
+
+
+def about_reproduction(problem: Problem, draws: Draws, reported: list[str]) -> list[str]:
+    if not problem.recipe.report_r0 or "R0" in reported:
+        return []
+    missing = "R0 is" if "Rc" in reported else "R0 and Rc are"
+    obstacle = problem.reproduction.disease_free.obstacle(problem.unknowns.day_zero(draws))
+    cause = (
+        f"there is no disease-free equilibrium: {obstacle}" if obstacle else "the next-generation matrix is undefined"
+    )
+    return [f"{missing} not given, since for some or all draws {cause}."]
+
+
+def bounds_reached(problem: Problem, best: Mode) -> list[tuple[str, str, float]]:
+    """The parameter, side and bound of each estimate that is no different from one on its bound."""
+    reached = []
+    for i, (label, prior) in enumerate(problem.recipe.priors.items()):
+        value, log_slope = prior.value(best.point[i])
+        # How fast the residuals change with the parameter itself.
+        steepness = np.linalg.norm(best.jacobian[:, i]) / np.exp(log_slope)
+        for side, bound in ("lower", prior.lower), ("upper", prior.upper):
+            if (gap := abs(value - bound)) < 1e-3 * np.ptp(prior.quantile(ONE_SD)) and gap * steepness < 0.05:
+                reached.append((label, side, bound))
+    return reached
+
+
+def on_bound(label: str, side: str, bound: float) -> str:
+    return (
+        f"The estimate of {label} sits on its {side} bound, {bound:g}: the best fit lies there or beyond, and has no "
+        "standard error. Widen the prior, unless the bound is a law of nature."
+    )
+
+
+def about_priors(problem: Problem, draws: Draws) -> list[str]:
+    unmoved, cautions = [], []
+    for label, prior in problem.recipe.priors.items():
+        # On this scale the prior is a standard normal distribution.
+        low, middle, high = special.ndtri(prior.share_below(np.quantile(draws[label], ONE_SD)).clip(1e-12, 1 - 1e-12))
+        if abs(middle) < 0.35 and 0.85 < (high - low) / 2 < 1.15:
+            unmoved.append(label)
+        elif abs(middle) > SURPRISE and prior.family not in ("uniform", "loguniform") and _is_tail(prior, middle):
+            cautions.append(
+                f"The data push {label} to {np.median(draws[label]):.3g}, far into the tail of its prior, {prior}. "
+                "Check the prior, its unit, and the model."
+            )
+        if label in problem.recipe.declared.parameters and (draws[label] < 0).mean() > 0.01:
+            declared = problem.recipe.declared.parameters[label]
+            if declared.lower is None and declared.value.number > 0:
+                cautions.append(f"Some draws of {label} are negative. If it is a rate, add lower=0 to its prior.")
+    if unmoved:
+        cautions.append(
+            f"The data barely moved the prior of {listed(unmoved)}: what is reported for "
+            f"{'them' if len(unmoved) > 1 else 'it'} is what you assumed."
+        )
+    return cautions
+
+
+def _is_tail(prior: Prior, score: float) -> bool:
+    """A vague prior has little mass near a bound, where its density may still be at its highest."""
+    far, middle = prior.log_density(prior.quantile(special.ndtr(np.array([score, 0.0]))))
+    return bool(far < middle - 2)
+
+
+def entangled(problem: Problem, best: Mode, draws: Draws | None) -> list[str]:
+    """Pairs that move the fit in the very same way, or whose draws lie along a line."""
+    labels = list(problem.recipe.priors)
+    if len(labels) < 2:
+        return []
+    slopes = best.jacobian[: sum(stream.end.size for stream in problem.recipe.streams), : len(labels)]
+    lengths = np.linalg.norm(slopes, axis=0)
+    slopes = slopes / np.where(lengths > 1e-6, lengths, np.inf)
+    twins = (np.abs(slopes.T @ slopes) > 1 - 1e-8) & (len(slopes) > 2)
+    if draws is None:
+        spread = np.sqrt(np.diag(best.covariance))
+        correlation = best.covariance / np.outer(spread, spread)
+    else:
+        correlation = np.corrcoef([stats.rankdata(draws[label][:: 1 + draws[label].size // 5000]) for label in labels])
+    pairs = [(i, j) for i, j in combinations(range(len(labels)), 2) if twins[i, j] or abs(correlation[i, j]) > 0.95]
+    return [
+        f"{labels[i]} and {labels[j]} are known only together (correlation {correlation[i, j]:.2f}): "
+        + (
+            "the data cannot tell them apart, so their priors decide the split"
+            if twins[i, j]
+            else "a change in one is made up by the other"
+        )
+        + ". Quote neither alone, or fix one."
+        for i, j in sorted(pairs, key=lambda pair: -abs(correlation[pair]))[:6]
+    ]
+
+
+def predictive_scores(observed: Floats, predicted: Floats) -> Floats:
+    """Where each observation falls among `predicted[draw, period]`, as a standard normal score."""
+    below = (predicted < observed).sum(axis=0) + 0.5 * (predicted == observed).sum(axis=0)
+    return special.ndtri((below + 0.5) / (len(predicted) + 1))
+
+
+def cannot_follow(stream: Stream, scores: Floats) -> list[str]:
+    """From residuals that would be independent standard normals under a model that is right."""
+    n, outside = scores.size, int((np.abs(scores) > 1.96).sum())
+    centred = scores - scores.mean()
+    runs = float(centred[1:] @ centred[:-1] / (centred @ centred + 0.05 * n))
+    if stats.binom.sf(outside - 1, n, 0.05) < 5e-4 and outside > 0.12 * n:
+        symptom = f"{outside} of {n} reports lie outside its 95% intervals"
+    elif abs(scores.mean()) > max(SURPRISE / np.sqrt(n), 0.3):
+        symptom = f"it runs {'below' if scores.mean() > 0 else 'above'} most reports"
+    elif runs > max(0.4, SURPRISE / np.sqrt(n + 10)) and not stream.totals:
+        symptom = f"reports stay above or below it for long stretches (autocorrelation {runs:.2f})"
+    else:
+        return []
+    return [
+        f"The model cannot follow the data of {stream.name}: {symptom}. Do not rely on its forecast. "
+        "Let transmission change ([drift.PARAMETER]), fit a shorter span, or allow more noise."
+    ]

@@ -1,0 +1,53 @@
+"""Keep the sampler's state on disk, so that a long fit can resume to the same result."""
+
+import json
+import time
+from contextlib import suppress
+from dataclasses import fields
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.fitting.mixture import Mixture
+from pipeline.fitting.sampler import Run
+
+# The clock decides only when to save, never what is drawn.
+EVERY_SECONDS = 5.0
+_NUMBERS = ("local", "stride", "steps", "burn_in", "tuning", "memory", "thin", "planned")
+
+
+class Checkpoint:
+    """`key` names the fit, so that another's checkpoint is ignored. `solves` is saved and restored in place."""
+
+    def __init__(self, path: Path, key: str, solves: dict[str, int]) -> None:
+        self._path, self._key, self._solves = path, key, solves
+        self._due = time.monotonic() + EVERY_SECONDS
+
+    def load(self) -> Run | None:
+        # A checkpoint that is absent or damaged costs time alone: the fit starts again.
+        with suppress(Exception), self._path.open("rb") as file, np.load(file) as stored:
+            header = json.loads(str(stored["header"]))
+            if header["key"] == self._key:
+                mixture = Mixture(*(stored[field.name] for field in fields(Mixture)))
+                run = Run(stored["walkers"], stored["kept"], mixture, **header["numbers"])
+                self._solves.update(header["solves"])
+                return run
+        return None
+
+    def save(self, run: Run) -> None:
+        if (began := time.monotonic()) < self._due:
+            return
+        numbers = {key: getattr(run, key) for key in _NUMBERS}
+        arrays = {field.name: getattr(run.mixture, field.name) for field in fields(Mixture)}
+        header = json.dumps({"key": self._key, "numbers": numbers, "solves": self._solves})
+        partial = self._path.with_suffix(".partial")
+        try:
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            with partial.open("wb") as file:
+                np.savez(file, header=header, walkers=run.walkers, kept=run.kept, **arrays)
+            partial.replace(self._path)
+        except OSError:
+            # A full disk is reported when the results are written; until then the fit can go on.
+            with suppress(OSError):
+                partial.unlink()
+        self._due = time.monotonic() + max(EVERY_SECONDS, 20 * (time.monotonic() - began))

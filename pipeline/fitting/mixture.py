@@ -1,0 +1,112 @@
+"""A mixture of Student-t distributions, fitted to burn-in draws so that it can propose the next ones."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.special import gammaln
+
+from pipeline.arrays import Floats
+
+MAX_COMPONENTS = 12
+FREEDOMS = (4.0, 8.0, 16.0, 40.0, 150.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """Each array has a first axis over components. `scales` holds their scale matrices."""
+
+    weights: Floats
+    means: Floats
+    scales: Floats
+    freedoms: Floats
+
+    @cached_property
+    def roots(self) -> Floats:
+        return np.linalg.cholesky(self.scales)
+
+    @cached_property
+    def _whiteners(self) -> Floats:
+        return np.linalg.inv(self.roots)
+
+    @cached_property
+    def _constants(self) -> Floats:
+        d, nu = self.means.shape[1], self.freedoms
+        volume = np.log(np.einsum("kii->ki", self.roots)).sum(axis=1)
+        return np.log(self.weights) + gammaln((nu + d) / 2) - gammaln(nu / 2) - d / 2 * np.log(nu * np.pi) - volume
+
+    def locate(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The log-density, and `[component, point]`: each one's share of it, and the squared distance."""
+        white = self._whiteners @ (np.ascontiguousarray(points.T) - self.means[:, :, None])
+        distances = np.einsum("kdn,kdn->kn", white, white)
+        nu = self.freedoms[:, None]
+        parts = self._constants[:, None] - (nu + points.shape[1]) / 2 * np.log1p(distances / nu)
+        top = parts.max(axis=0)
+        shares = np.exp(parts - top)
+        total = shares.sum(axis=0)
+        return top + np.log(total), shares / total, distances
+
+    def score(self, points: Floats) -> float:
+        return float(self.locate(points)[0].mean())
+
+    def joined(self, other: "Mixture", share: float) -> "Mixture":
+        """With `other` holding `share` of the weight."""
+        return Mixture(
+            np.concatenate([self.weights * (1 - share), other.weights * share]),
+            np.concatenate([self.means, other.means]),
+            np.concatenate([self.scales, other.scales]),
+            np.concatenate([self.freedoms, other.freedoms]),
+        )
+
+
+def refit(previous: Mixture, train: Floats, test: Floats, worth: float, rng: np.random.Generator) -> Mixture:
+    """The best of a few mixtures, judged on draws from other walkers.
+
+    `worth` is the share of an independent draw that each one is worth.
+    """
+    d = train.shape[1]
+    # With many dimensions a covariance needs many draws, so it leans on the one before.
+    candidates = [_improve(previous, train, lean * d / worth, 2) for lean in (1, 8, 40)]
+    best = max([previous, *candidates], key=lambda mixture: mixture.score(test))
+    affordable = min(MAX_COMPONENTS, int(worth * len(train) / (2 * d * (d + 3))))
+    if (count := min(affordable, 2 * len(best.weights) + 1)) > len(best.weights):
+        larger = _improve(_split(best, count, rng), train, d / worth, 12)
+        best = larger if larger.score(test) > best.score(test) + 0.01 else best
+    tails = [replace(best, freedoms=np.full(len(best.weights), nu)) for nu in FREEDOMS]
+    tails = [_improve(mixture, train, None, 1) for mixture in tails]
+    # Tails that are too light cost more than a density's average shows, so a near tie goes to the heavier.
+    scores = np.array([mixture.score(test) for mixture in tails])
+    return tails[int((scores > scores.max() - 0.03).argmax())]
+
+
+def _improve(mixture: Mixture, points: Floats, lean: float | None, rounds: int) -> Mixture:
+    """Expectation-maximisation, in which the starting scales count for `lean` draws; None keeps their shapes."""
+    d, anchors, columns = points.shape[1], mixture.scales, np.ascontiguousarray(points.T)
+    for _ in range(rounds):
+        _, shares, distances = mixture.locate(points)
+        nu = mixture.freedoms[:, None]
+        pulls = shares * (nu + d) / (nu + distances)
+        counts, pulled = shares.sum(axis=1) + 1, pulls.sum(axis=1) + 1
+        if lean is None:
+            size = ((pulls * distances).sum(axis=1) / d + 1) / pulled
+            mixture = replace(mixture, scales=mixture.scales * size[:, None, None])
+            continue
+        means = (pulls @ points + mixture.means) / pulled[:, None]
+        gaps = columns - means[:, :, None]
+        scatter = (gaps * pulls[:, None, :]) @ gaps.swapaxes(1, 2)
+        scales = (scatter + lean * anchors) / (pulled + lean)[:, None, None]
+        mixture = Mixture(counts / counts.sum(), means, scales, mixture.freedoms)
+        anchors = scales if rounds > 2 else anchors
+    return mixture
+
+
+def _split(mixture: Mixture, count: int, rng: np.random.Generator) -> Mixture:
+    """Share the components out by weight, and nudge the copies apart."""
+    copies = np.ones(len(mixture.weights), dtype=int)
+    for _ in range(count - len(copies)):
+        copies[(mixture.weights / copies).argmax()] += 1
+    parent = np.repeat(np.arange(len(copies)), copies)
+    nudges = rng.standard_normal((count, mixture.means.shape[1])) * (copies[parent, None] > 1)
+    nudges *= 0.9 / np.sqrt(nudges.shape[1])
+    means = mixture.means[parent] + np.einsum("kij,kj->ki", mixture.roots[parent], nudges)
+    return Mixture((mixture.weights / copies)[parent], means, mixture.scales[parent], mixture.freedoms[parent])

@@ -1,0 +1,109 @@
+"""Between the sampler's draws and ArviZ's labelled groups."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from arviz_base import from_dict
+from arviz_stats.base import array_stats
+
+from pipeline.arrays import Floats
+from pipeline.fitting.convergence import ENSEMBLES, Diagnosis
+from pipeline.fitting.prediction import Draws
+from pipeline.fitting.problem import Problem
+
+PRIOR_DRAWS = 2000
+# Draws are solved this many values at a time.
+CHUNK = 2_000_000
+SUMMARY_COLUMNS = ["least_squares", "mean", "sd", "lower_95", "median", "upper_95", "ess_bulk", "ess_tail", "r_hat"]
+
+
+def quantities(problem: Problem, points: Floats) -> dict[str, Floats]:
+    """The fitted values, and R0 and Rc where every draw has them."""
+    draws, _ = problem.unknowns.draws(points)
+    numbers = problem.reproduction_numbers(draws)
+    return {label: values for label, values in numbers.items() if np.isfinite(values).all()} | dict(draws)
+
+
+def to_arviz(problem: Problem, chains: Floats, rng: np.random.Generator) -> xr.DataTree:
+    """`chains[chain, draw, :]` holds the coordinates and then the log-density."""
+    recipe, unknowns = problem.recipe, problem.unknowns
+    points = chains.reshape(-1, chains.shape[2])[:, :-1]
+    found = quantities(problem, points)
+    posterior = {label: found[label] for label in dict.fromkeys([*unknowns.names, *found])}
+    groups = {"posterior": posterior, **_pointwise(problem, points, rng)}
+    groups["sample_stats"]["lp"] = chains[:, :, -1].ravel()
+    data = {group: {k: _split(v, ENSEMBLES) for k, v in arrays.items()} for group, arrays in groups.items()}
+    prior = prior_draws(problem, PRIOR_DRAWS, rng)
+    prior = problem.reproduction_numbers(prior) | prior
+    data["prior"] = {label: _split(prior[label], 1) for label in posterior}
+    data["observed_data"] = {stream.name: stream.observed for stream in recipe.streams}
+
+    axes = {label: (axis.name, axis.labels) for label, axis in unknowns.axes.items()}
+    reports = {s.name: (f"{s.name}_date", recipe.clock.labels(s.end)) for s in recipe.streams}
+    tree = xr.DataTree()
+    # A stream may share its name with a parameter, so each group gets its own dimensions.
+    for group, arrays in data.items():
+        own = reports if group in ("observed_data", "log_likelihood", "posterior_predictive") else axes
+        own = {} if group in ("log_prior", "sample_stats") else own
+        dims = {label: [axis] for label, (axis, _) in own.items()}
+        tree[group] = from_dict({group: arrays}, dims=dims, coords=dict(own.values()), check_conventions=False)[group]
+    return tree
+
+
+def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[str, Floats]:
+    with np.errstate(all="ignore"):
+        draws = dict(problem.unknowns.draws(problem.unknowns.from_prior(count, rng))[0])
+        forcings = problem.wander.onward(draws, 0.0, rng, afresh=True)
+        return draws | {drift.name: np.exp(forcings[drift.forcing].values[1:]) for drift in problem.recipe.drifts}
+
+
+def draws_of(posterior: xr.DataTree, names: list[str]) -> Draws:
+    return {
+        label: posterior["posterior"][label].values.reshape(-1, *posterior["posterior"][label].shape[2:]).T
+        for label in names
+    }
+
+
+def summarise(flat: dict[str, Floats], diagnosis: Diagnosis) -> pd.DataFrame:
+    """The columns of a summary that come from the draws, each given as `[draw]`."""
+    rows = {}
+    for label, values in flat.items():
+        checks = [np.nan] * 3
+        if label in diagnosis.ess:
+            scaled = values.reshape(ENSEMBLES, -1) / (np.abs(values).max() or 1)
+            with np.errstate(all="ignore"):
+                tail = float(array_stats.ess(scaled, method="tail", prob=(0.05, 0.95)))
+            checks = [diagnosis.ess[label], tail, diagnosis.r_hat[label]]
+        rows[label] = [values.mean(), values.std(ddof=1), *np.quantile(values, [0.025, 0.5, 0.975]), *checks]
+    return pd.DataFrame.from_dict(rows, orient="index", columns=SUMMARY_COLUMNS[1:])
+
+
+def _pointwise(problem: Problem, points: Floats, rng: np.random.Generator) -> dict[str, dict[str, Floats]]:
+    recipe, n = problem.recipe, len(points)
+    log_likelihood = {stream.name: np.empty((stream.end.size, n)) for stream in recipe.streams}
+    predictive = {stream.name: np.empty((stream.end.size, n)) for stream in recipe.streams}
+    log_prior = {label: np.empty(n) for label in recipe.priors}
+    if problem.unknowns.size > len(recipe.priors):
+        log_prior["drift and weekdays"] = np.empty(n)
+    stiff = np.empty(n, dtype=bool)
+    width = max(32, CHUNK // (problem.predictor.times.size * len(recipe.model.compartments)))
+    for first in range(0, n, width):
+        part = slice(first, first + width)
+        terms = problem.terms(points[part])
+        for i, stream in enumerate(recipe.streams):
+            log_likelihood[stream.name][:, part] = terms.perfect[i] - terms.misfit[i]
+            predictive[stream.name][:, part] = stream.noise.draw(terms.expected[i], terms.prediction.scale[i], rng)
+        others = terms.log_normal.sum(axis=0) - terms.log_sds.sum(axis=0)
+        for row, values in zip(log_prior.values(), [*terms.priors, others], strict=False):
+            row[part] = values
+        stiff[part] = terms.prediction.solution.stiff
+    return {
+        "posterior_predictive": predictive,
+        "log_likelihood": log_likelihood,
+        "log_prior": log_prior,
+        "sample_stats": {"stiff": stiff},
+    }
+
+
+def _split(values: Floats, chains: int) -> Floats:
+    return values.T.reshape(chains, -1, *values.shape[:-1])

@@ -1,0 +1,72 @@
+"""The tables and keys of a recipe."""
+
+from datetime import date
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from pipeline.series.options import ReadOptions
+from pipeline.tomlfile import Table
+
+
+def _listed(entry: object) -> object:
+    return [entry] if isinstance(entry, str) else entry
+
+
+def _no_number(entry: object) -> object:
+    if isinstance(entry, int | float):
+        raise ValueError("Give a date such as 2020-03-01")
+    return entry
+
+
+class SourceTable(ReadOptions):
+    file: str | None = None
+    # The file is a series as a results folder keeps it, to be taken as it stands.
+    clean: bool = False
+
+
+class StreamTable(SourceTable):
+    flow: Annotated[list[str], BeforeValidator(_listed), Field(min_length=1)] | None = None
+    state: str | None = None
+    noise: str
+    dispersion: Any = None
+    sd: Any = None
+    sigma: Any = None
+    fraction: Any = 1
+    people_per_unit: Any = 1
+    delay: str | None = None
+    weekday: bool = False
+    fit_to: Literal["increments", "totals"] = "increments"
+
+
+class DriftTable(Table):
+    every_days: float = Field(7, ge=1, le=3650)
+    sd: Any = None
+    memory_days: float = Field(28, gt=0, le=1e6)
+    towards: Literal["threshold", "level", "nothing"] | None = None
+
+
+class ScenarioTable(Table):
+    description: str = ""
+    start: Any = Field(alias="from")
+    set: dict[str, Any] = Field(min_length=1)
+
+
+class LevelTable(Table):
+    target: str
+    value: float = Field(allow_inf_nan=False)
+
+
+class RecipeTable(Table):
+    model: str
+    description: str = ""
+    time_zero: Annotated[date, BeforeValidator(_no_number)] | None = None
+    report_r0: bool = True
+    data: SourceTable = SourceTable()
+    observe: dict[str, StreamTable] = Field(min_length=1, max_length=50)
+    priors: dict[str, Any] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
+    initial: dict[str, Any] | None = None
+    drift: dict[str, DriftTable] = Field(default_factory=dict)
+    scenarios: dict[str, ScenarioTable] = Field(default_factory=dict, max_length=50)
+    levels: dict[str, LevelTable] = Field(default_factory=dict)

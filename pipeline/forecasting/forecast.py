@@ -1,0 +1,113 @@
+"""A fit to a forecast."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from html import escape
+
+import pandas as pd
+
+from pipeline.analysis.reproduction import Reproduction
+from pipeline.arrays import Floats
+from pipeline.cores import plain_algebra
+from pipeline.errors import InputError, quote, suggest
+from pipeline.fitting.recipe import SCENARIO_SWITCH, Recipe, Scenario
+from pipeline.fitting.result import Fit
+from pipeline.forecasting import outcomes
+from pipeline.forecasting.paths import Paths, Projector
+from pipeline.forecasting.periods import check_horizon
+from pipeline.forecasting.tables import Tabulator
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forecast:
+    """`table` is forecast.csv, and each other table is the file of its name; None where there is none."""
+
+    horizon: int
+    warnings: tuple[str, ...]
+    table: pd.DataFrame
+    compartments: pd.DataFrame
+    quantiles: pd.DataFrame | None = None
+    growth: pd.DataFrame | None = None
+    scenarios: pd.DataFrame | None = None
+    peaks: pd.DataFrame | None = None
+    levels: pd.DataFrame | None = None
+
+    def __repr__(self) -> str:
+        return "\n".join([self._ahead().to_string(index=False, float_format="{:,.1f}".format), *self.warnings])
+
+    def _repr_html_(self) -> str:
+        cautions = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
+        table = self._ahead().to_html(index=False, float_format="{:,.1f}".format, na_rep="")
+        return f"<p><strong>Forecast for {self.horizon} days</strong></p>{table}<ul>{cautions}</ul>"
+
+    def _ahead(self) -> pd.DataFrame:
+        """The weeks ahead, or where nothing is counted by the week, the days."""
+        ahead = self.table[self.table["period"] == "forecast"].drop(columns=["period", "observed"])
+        weekly = ahead["target"].str.startswith("weekly_")
+        return ahead[weekly if weekly.any() else ~ahead["target"].str.startswith("expected_")].dropna(axis=1, how="all")
+
+
+# The field that each file holds.
+TABLES = {f"{field.name}.csv": field.name for field in fields(Forecast)[3:]} | {"forecast.csv": "table"}
+
+
+def forecast(
+    fit: Fit, *, horizon: int = 28, intervals: Sequence[float] = (), scenarios: Sequence[str] | None = None
+) -> Forecast:
+    """Forecast `horizon` days past the data, with the fit's seed.
+
+    `intervals` are percentages to give beside 50 and 95. `scenarios` picks some of the recipe's by name.
+    """
+    recipe, sampled = fit.recipe, fit.posterior is not None
+    check_horizon(recipe, horizon)
+    for percent in intervals:
+        if not 1 <= percent < 100:
+            raise InputError(f"--interval cannot be {percent:g}. Give a percentage from 1 to under 100, such as 80.")
+    chosen = _chosen(recipe, scenarios)
+    tabulate = Tabulator(recipe, intervals)
+    with plain_algebra():
+        projector = Projector(fit.problem, fit.draws, horizon, fit.seed, noisy=sampled)
+        paths = projector.baseline()
+        rt, warnings = _rt(recipe, None, paths), _left_out(projector, paths, "the forecast")
+        tables = {"table": tabulate.forecast(paths, rt), "compartments": tabulate.compartments(paths)}
+        if rt is not None:
+            tables["growth"] = tabulate.growth(paths, rt)
+        peaks, levels = outcomes.peaks(recipe, "baseline", paths), outcomes.levels(recipe, "baseline", paths, rt)
+        if sampled:
+            tables["quantiles"] = tabulate.hub(paths)
+        alternatives = {}
+        for scenario in chosen:
+            paths, baseline = projector.paths(scenario)
+            rt = _rt(recipe, scenario, paths)
+            alternatives[scenario.name] = tabulate.forecast(paths, rt, baseline)
+            peaks += outcomes.peaks(recipe, scenario.name, paths)
+            levels += outcomes.levels(recipe, scenario.name, paths, rt)
+            warnings += _left_out(projector, paths, f"the scenario {scenario.name}")
+    if alternatives:
+        tables["scenarios"] = pd.concat(alternatives, names=["scenario"]).reset_index(0).reset_index(drop=True)
+    if sampled:
+        tables |= {label: pd.DataFrame(rows) for label, rows in (("peaks", peaks), ("levels", levels)) if rows}
+    return Forecast(int(horizon), tuple(warnings), **tables)
+
+
+def _chosen(recipe: Recipe, names: Sequence[str] | None) -> list[Scenario]:
+    known = {scenario.name: scenario for scenario in recipe.scenarios}
+    names = list(known) if names is None else [names] if isinstance(names, str) else names
+    for label in names:
+        if label not in known:
+            raise InputError(f"{recipe.file}: has no scenario {quote(label)}. {suggest(label, known)}")
+    return [known[label] for label in dict.fromkeys(names)]
+
+
+def _rt(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> Floats | None:
+    if not recipe.model.infected:
+        return None
+    reproduction = Reproduction(scenario.model if scenario else recipe.model, [*recipe.priors, SCENARIO_SWITCH])
+    return reproduction.rt(paths.values, paths.states.swapaxes(0, 1))
+
+
+def _left_out(projector: Projector, paths: Paths, what: str) -> list[str]:
+    lost = projector.count - paths.states.shape[2]
+    return [f"{lost:,} of {projector.count:,} draws have no solution by the horizon, and {what} leaves them out."] * (
+        lost > 0
+    )

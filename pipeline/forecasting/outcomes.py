@@ -1,0 +1,46 @@
+"""What planners ask of the days ahead: how high, when, and whether a level is passed."""
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.fitting.recipe import Recipe
+from pipeline.forecasting.paths import Paths
+from pipeline.forecasting.periods import SAME
+
+_BANDS = {"lower_95": 0.025, "median": 0.5, "upper_95": 0.975}
+
+
+def peaks(recipe: Recipe, scenario: str, paths: Paths) -> list[dict[str, object]]:
+    """The highest value within the horizon, for each stream's expected reports and each infected compartment."""
+    curves = {f"expected_{r.periods.stream.name}": (r.periods.end, r.expected) for r in paths.reports}
+    watched = [*recipe.model.infected, *(level.target for level in recipe.levels.values())]
+    for i, label in enumerate(recipe.model.compartments):
+        if label in watched:
+            curves[label] = paths.days, paths.states[:, i]
+    rows = []
+    for target, (times, values) in curves.items():
+        ahead = times > recipe.reference + SAME
+        when = values[ahead].argmax(axis=0)
+        sizes = np.quantile(values[ahead].max(axis=0), list(_BANDS.values()))
+        dates = recipe.clock.labels(np.quantile(times[ahead][when], list(_BANDS.values()), method="nearest"))
+        row: dict[str, object] = {"scenario": scenario, "target": target}
+        row |= {f"size_{band}": size for band, size in zip(_BANDS, sizes, strict=True)}
+        row |= {f"date_{band}": day for band, day in zip(_BANDS, dates, strict=True)}
+        rows.append(
+            row | {"probability_first": (when == 0).mean(), "probability_last": (when == ahead.sum() - 1).mean()}
+        )
+    return rows
+
+
+def levels(recipe: Recipe, scenario: str, paths: Paths, rt: Floats | None) -> list[dict[str, object]]:
+    """The chance that each of the recipe's levels is passed at some time within the horizon."""
+    curves = {label: (paths.days, paths.states[:, i]) for i, label in enumerate(recipe.model.compartments)}
+    curves |= {r.periods.stream.name: (r.periods.end, r.reported) for r in paths.reports}
+    if rt is not None:
+        curves["Rt"] = paths.days, rt
+    rows: list[dict[str, object]] = []
+    for label, level in recipe.levels.items():
+        times, values = curves[level.target]
+        chance = (values[times > recipe.reference + SAME] > level.value).any(axis=0).mean()
+        rows.append({"scenario": scenario, "level": label, **level.model_dump(), "probability": chance})
+    return rows

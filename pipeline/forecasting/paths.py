@@ -1,0 +1,132 @@
+"""Push posterior draws through the solver and the reporting noise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pipeline.arrays import Floats, Values
+from pipeline.errors import InputError
+from pipeline.fitting.prediction import Draws, Periods, Predictor, just_before
+from pipeline.fitting.problem import Problem
+from pipeline.fitting.recipe import SCENARIO_SWITCH, Scenario
+from pipeline.forecasting.periods import SAME, days, positions, report_periods, weeks
+from pipeline.solver.schedule import Forcing
+
+# Fewer draws than this are used more than once, each time with fresh drift and noise.
+FEWEST_DRAWS, MOST_DRAWS = 4000, 10_000
+# Long series and large models get fewer draws, down to this many, so that the states stay within VALUES.
+LAST_RESORT, VALUES = 1000, 16_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Reports:
+    """One stream over some periods: `observed[period]`, NaN where unknown, and the rest `[period, draw]`."""
+
+    periods: Periods
+    observed: Floats
+    expected: Floats
+    reported: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """Every draw's past and future. Each stream has its own periods, and its weeks."""
+
+    reports: list[Reports]
+    weekly: list[Reports]
+    days: Floats
+    # `[day, compartment, draw]`, at the end of each day; and the parameters in force during it.
+    states: Floats
+    values: Values
+
+
+class Projector:
+    """Draws the drifts' futures once, so that the baseline and every scenario share them."""
+
+    def __init__(self, problem: Problem, draws: Draws, horizon: int, seed: int, *, noisy: bool = True) -> None:
+        self.problem, self.recipe, self._seed, self._noisy = problem, problem.recipe, seed, noisy
+        self._days = days(self.recipe, horizon)
+        self._wanted = [find(self.recipe, s, horizon) for find in (report_periods, weeks) for s in self.recipe.streams]
+        have = next(iter(draws.values())).shape[-1]
+        affordable = max(LAST_RESORT, VALUES // (self._days.size * (len(self.recipe.model.compartments) + 2)))
+        self.count = min(max(have, FEWEST_DRAWS), MOST_DRAWS, affordable) if noisy else have
+        chosen = np.arange(self.count) * have // self.count
+        self._draws = {label: values[..., chosen] for label, values in draws.items()}
+        until = max(float(periods.end[-1]) for periods in self._wanted if periods.end.size)
+        rng = np.random.default_rng([seed, 4]) if noisy else None
+        self._forcings: Mapping[str, Forcing] = problem.wander.onward(self._draws, until, rng)
+
+    def baseline(self) -> Paths:
+        return self.paths(None)[0]
+
+    def paths(self, scenario: Scenario | None) -> list[Paths]:
+        """With a scenario on and then off, both through its model, so that the difference is its doing alone.
+
+        A draw that has no solution so far ahead is left out.
+        """
+        predictor = Predictor(self.recipe, self._wanted, self._days, scenario.model if scenario else None)
+        values = self.problem.unknowns.values(self._draws)
+        settings: list[dict[str, Any]] = [{**values, SCENARIO_SWITCH: on} for on in (1, 0)] if scenario else [values]
+        predictions = [predictor(self._draws, setting, self._forcings) for setting in settings]
+        good = np.all([np.isfinite(e).all(axis=0) for p in predictions for e in p.expected], axis=0)
+        if good.mean() < 0.5:
+            where = f"{self.recipe.file}, [scenarios.{scenario.name}]" if scenario else self.recipe.file
+            raise InputError(
+                f"{where}: the model has no solution by the horizon for most draws. "
+                "Shorten --horizon, or look for a division by zero or a rate without limit."
+            )
+        kept = slice(None) if good.all() else good
+        when, n = just_before(self._days), len(self.recipe.streams)
+        over_time = {label: path.at(when) for label, path in self._forcings.items()}
+        found = []
+        for setting, prediction in zip(settings, predictions, strict=True):
+            parts = zip(self._wanted, prediction.expected, prediction.scale, strict=True)
+            reports: list[Reports] = []
+            for i, (periods, expected, scale) in enumerate(parts):
+                scale = np.broadcast_to(scale, expected.shape)[:, kept]
+                reports.append(self._report(i, periods, expected[:, kept], scale, reports[i - n] if i >= n else None))
+            known = {k: v[..., kept] if np.shape(v)[-1:] == good.shape else v for k, v in (setting | over_time).items()}
+            states = prediction.solution.states[predictor.index(self._days)][:, :, kept]
+            found.append(Paths(reports[:n], reports[n:], self._days, states, {**known, "t": when[:, None]}))
+        return found
+
+    def _report(self, index: int, periods: Periods, expected: Floats, scale: Floats, finer: Reports | None) -> Reports:
+        """A week that is made of whole periods of `finer` is their sum, within each draw."""
+        stream, reported = periods.stream, expected.copy()
+        observed = np.append(stream.series.value, np.nan)[positions(periods.end, stream.end)]
+        first = last = np.full(periods.end.size, -1)
+        if finer is not None:
+            last = positions(periods.end, finer.periods.end)
+            first = positions(periods.begin, finer.periods.begin) if stream.flows else last
+            observed[:] = np.nan
+        for row in range(periods.end.size):
+            if finer is not None and min(first[row], last[row]) >= 0:
+                span = slice(first[row], last[row] + 1)
+                observed[row], reported[row] = finer.observed[span].sum(), finer.reported[span].sum(axis=0)
+            elif self._noisy:
+                # A seed for each period, so that scenarios and other horizons meet the same luck.
+                rng = np.random.default_rng([self._seed, 5, index, row])
+                reported[row] = stream.noise.draw(expected[row], scale[row], rng)
+        return Reports(periods, observed, expected, reported)
+
+
+def running_totals(reports: Reports, baseline: Reports | None = None) -> tuple[Floats, Floats]:
+    """The observed totals, and the predicted ones, which carry on from the last that was observed.
+
+    Under a scenario that changes the past, that total is scaled as the expected total is against `baseline`.
+    """
+    stream = reports.periods.stream
+    rows = positions(stream.end, reports.periods.end)
+    past = rows[-1] + 1
+    observed = np.full(reports.periods.end.size, np.nan)
+    observed[rows] = stream.series.total
+    # What the file's totals gain across a gap is taken from the file, so that the two stay comparable.
+    steps = np.zeros_like(reports.reported[:past])
+    steps[rows] = reports.reported[rows] + (np.diff(stream.series.total, prepend=0) - stream.series.value)[:, None]
+    anchor = stream.series.total[-1]
+    if baseline is not None:
+        ours, theirs = reports.expected[:past].sum(axis=0), baseline.expected[:past].sum(axis=0)
+        anchor = anchor + stream.series.value.sum() * (ours - theirs) / np.maximum(theirs, SAME**2)
+    return observed, np.concatenate([steps.cumsum(axis=0), anchor + reports.reported[past:].cumsum(axis=0)])

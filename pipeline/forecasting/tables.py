@@ -1,0 +1,116 @@
+"""Summarise draws as the rows of the result files."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from pipeline.arrays import Floats
+from pipeline.fitting.recipe import Recipe
+from pipeline.fitting.stream import Stream
+from pipeline.forecasting.paths import Paths, running_totals
+from pipeline.forecasting.periods import SAME
+
+BANDS = {"lower_95": 0.025, "lower_50": 0.25, "median": 0.5, "upper_50": 0.75, "upper_95": 0.975}
+HUB_LEVELS = np.array([0.01, 0.025, *(np.arange(1, 20) / 20), 0.975, 0.99])
+
+
+def quantiles(draws: Floats, levels: Sequence[float] | Floats) -> Floats:
+    """`[row, level]` from `[row, draw]`. One sort is several times faster than NumPy's selections."""
+    ordered, at = np.sort(draws, axis=1), np.asarray(levels) * (draws.shape[1] - 1)
+    below, above = ordered[:, np.floor(at).astype(int)], ordered[:, np.ceil(at).astype(int)]
+    return np.where(np.isnan(ordered[:, -1:]), np.nan, below + (above - below) * (at % 1))
+
+
+@dataclass(frozen=True)
+class Tabulator:
+    """`intervals` are percentages wanted beside 50 and 95."""
+
+    recipe: Recipe
+    intervals: Sequence[float] = ()
+
+    def dates(self, times: Floats) -> dict[str, object]:
+        period = np.where(times > self.recipe.reference + SAME, "forecast", "fit")
+        return {"date": self.recipe.clock.labels(times), "period": period}
+
+    def rows(
+        self, target: str, times: Floats, draws: Floats, observed: Floats | None = None, floor: float = -np.inf
+    ) -> pd.DataFrame:
+        bands = dict(BANDS)
+        for percent in self.intervals:
+            bands |= {f"lower_{percent:g}": 0.5 - percent / 200, f"upper_{percent:g}": 0.5 + percent / 200}
+        # A single draw is the least-squares curve, which has no intervals.
+        spread = quantiles(draws, list(bands.values())) + (0 if draws.shape[1] > 1 else np.nan)
+        columns = {"observed": np.nan if observed is None else observed, "mean": draws.mean(axis=1).clip(floor)}
+        columns |= dict(zip(bands, spread.clip(floor).T, strict=True))
+        return pd.DataFrame({"target": target, **self.dates(times), **columns})
+
+    def forecast(self, paths: Paths, rt: Floats | None, baseline: Paths | None = None) -> pd.DataFrame:
+        """With the `baseline` of a scenario, it adds what the scenario has averted by each date."""
+        tables = []
+        for i, (reports, weekly) in enumerate(zip(paths.reports, paths.weekly, strict=True)):
+            stream, ends = reports.periods.stream, reports.periods.end
+            # Normal noise can go below zero, and a number of people cannot.
+            floor = 0.0 if stream.flows else -np.inf
+            tables.append(self.rows(stream.name, ends, reports.reported, reports.observed, floor))
+            tables.append(self.rows(f"expected_{stream.name}", ends, reports.expected, reports.observed, floor))
+            if stream.flows:
+                other = baseline.reports[i] if baseline else None
+                observed, totals = running_totals(reports, other)
+                tables.append(
+                    self.rows(f"weekly_{stream.name}", weekly.periods.end, weekly.reported, weekly.observed, 0)
+                )
+                tables.append(self.rows(f"cumulative_{stream.name}", ends, totals, observed, 0))
+                if other:
+                    tables.append(
+                        self.rows(f"averted_{stream.name}", ends, (other.expected - reports.expected).cumsum(0))
+                    )
+        if rt is not None:
+            tables.append(self.rows("Rt", paths.days, rt))
+        return pd.concat([table for table in tables if len(table)], ignore_index=True)
+
+    def compartments(self, paths: Paths) -> pd.DataFrame:
+        labels = self.recipe.model.compartments
+        tables = [self.rows(label, paths.days, paths.states[:, i]) for i, label in enumerate(labels)]
+        return pd.concat(tables, ignore_index=True)
+
+    def growth(self, paths: Paths, rt: Floats) -> pd.DataFrame:
+        """The growth rate is that of the number infected at each day's end."""
+        model = self.recipe.model
+        infected = sum(paths.states[:, model.compartments.index(label)] for label in model.infected)
+        rate = np.log(np.maximum(infected, 1e-300))
+        rate = np.gradient(rate, axis=0) if len(rate) > 1 else rate * np.nan
+        uncertain = 0 if rt.shape[1] > 1 else np.nan
+        low, middle, high = quantiles(rate, [0.025, 0.5, 0.975]).T
+        with np.errstate(divide="ignore"):
+            doubling = np.where(middle == 0, np.nan, np.log(2) / middle)
+        columns = {
+            "probability_rt_above_1": np.where(np.isnan(rt).any(axis=1), np.nan, (rt > 1).mean(axis=1)) + uncertain
+        }
+        columns |= {"growth_lower_95": low + uncertain, "growth_median": middle, "growth_upper_95": high + uncertain}
+        return pd.DataFrame({**self.dates(paths.days), **columns, "doubling_days": doubling})
+
+    def hub(self, paths: Paths) -> pd.DataFrame:
+        """The weeks ahead, in the form that forecast hubs take."""
+        clock, reference, tables = self.recipe.clock, self.recipe.reference, []
+        for weekly in paths.weekly:
+            stream, ahead = weekly.periods.stream, weekly.periods.end > reference + SAME
+            values = quantiles(weekly.reported[ahead], HUB_LEVELS)
+            ends = np.repeat(weekly.periods.end[ahead], HUB_LEVELS.size)
+            columns = {
+                "reference_date": clock.labels(np.full(ends.size, reference)),
+                "target": hub_target(stream),
+                "horizon": np.round((ends - reference) / 7).astype(int),
+                "target_end_date": clock.labels(ends),
+                "location": self.recipe.location,
+                "output_type": "quantile",
+                "output_type_id": np.tile(HUB_LEVELS, len(values)),
+                "value": values.ravel().clip(0 if stream.flows else -np.inf),
+            }
+            tables.append(pd.DataFrame(columns))
+        return pd.concat(tables, ignore_index=True)
+
+
+def hub_target(stream: Stream) -> str:
+    return f"wk inc {stream.name}" if stream.flows else stream.name

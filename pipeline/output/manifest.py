@@ -1,0 +1,137 @@
+"""Which files in a results folder are ours, and whether they are as we left them.
+
+A manifest is a JSON file whose `files` maps paths to checksums. Whatever no manifest lists is the user's.
+"""
+
+import hashlib
+import json
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import count
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from pipeline.errors import InputError
+from pipeline.output.folder import locked, replace_files
+
+FORMAT = 1
+RUN, FORECAST = "run.json", "forecast.json"
+
+
+class NewerFormatError(InputError):
+    """Such results are neither read nor replaced."""
+
+
+def checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def with_manifest(name: str, facts: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, bytes]:
+    sums = {path: checksum(content) for path, content in sorted(files.items())}
+    text = json.dumps({"format": FORMAT, **facts, "files": sums}, indent=2, ensure_ascii=False) + "\n"
+    return {**files, name: text.encode(errors="replace")}
+
+
+def damaged(folder: Path, problem: str) -> InputError:
+    return InputError(f"{folder}: these results are damaged: {problem}. Restore the folder, or fit again.")
+
+
+def read_manifest(folder: Path, name: str = RUN) -> dict[str, Any]:
+    try:
+        facts = json.loads((folder / name).read_bytes())
+        if facts["format"] > FORMAT:
+            raise NewerFormatError(
+                f"{folder}: these results are in format {facts['format']}, which is newer than this epifit's "
+                f"({FORMAT}). Upgrade epifit."
+            )
+        # A folder may come from someone else, and its list decides what a new run deletes.
+        if facts["format"] != FORMAT or not all(map(_is_inside, facts["files"].keys())):
+            raise ValueError
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
+        raise damaged(folder, f"{name} is missing or cannot be read") from None
+    return facts
+
+
+def read_listed(folder: Path, facts: Mapping[str, Any], name: str) -> bytes:
+    try:
+        content = (folder / name).read_bytes()
+    except OSError:
+        raise damaged(folder, f"{name} is missing") from None
+    # Git and editors on Windows may change a text file's line ends, and nothing else.
+    for version in content, content.replace(b"\r\n", b"\n"):
+        if checksum(version) == facts["files"].get(name):
+            return version
+    raise damaged(folder, f"{name} has changed since it was written")
+
+
+def check_destination(folder: Path, names: Sequence[str] = (RUN,)) -> None:
+    """Refuse a folder that cannot be written, or in which one of `names` is a file of the user's."""
+    nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        problem = "cannot be written to" if nearest.is_dir() else "is not a folder"
+        raise InputError(f"--out {folder}: {nearest} {problem}. Choose another folder.")
+    ours = _listed(folder, (RUN, FORECAST))
+    for name in names:
+        path = folder / name
+        blocked = any(os.path.lexists(folder / p) and not (folder / p).is_dir() for p in Path(name).parents[:-1])
+        if blocked or path.is_dir() or (name not in ours and os.path.lexists(path) and not _is_wreck(folder)):
+            raise InputError(
+                f"{path}: is not from an earlier run, and the results would overwrite it. Move it, or choose another --out."
+            )
+
+
+def write_results(
+    folder: Path, files: Mapping[str, bytes], replacing: Sequence[str] = (RUN, FORECAST), expect: bytes | None = None
+) -> None:
+    """Put `files` in place of those that the manifests `replacing` list. `expect` is the run.json they need."""
+    folder.absolute().parent.mkdir(parents=True, exist_ok=True)
+    with locked(folder):
+        if expect is not None and (folder / RUN).read_bytes() != expect:
+            raise InputError(f"{folder}: another run replaced these results meanwhile. Run the command again.")
+        check_destination(folder, list(files))
+        old = _listed(folder, replacing)
+        try:
+            replace_files(folder, {**files, **_edits(folder, old, files)}, [n for n in old if (folder / n).is_file()])
+        except OSError as fault:
+            raise OSError(fault.errno, f"the results could not be written ({fault.strerror})", str(folder)) from None
+
+
+def _is_inside(name: str) -> bool:
+    path = PurePosixPath(name)
+    return bool(path.parts) and not path.is_absolute() and ".." not in path.parts and not set(name) & set("\\:\0")
+
+
+def _is_wreck(folder: Path) -> bool:
+    """Results whose list of files is lost. A new run may write over them, but deletes nothing."""
+    try:
+        read_manifest(folder)
+    except InputError:
+        return all((folder / name).is_file() for name in ("recipe.toml", "summary.csv", "least_squares.csv"))
+    return (folder / FORECAST).is_file() and not _listed(folder, [FORECAST])
+
+
+def _listed(folder: Path, manifests: Sequence[str]) -> dict[str, str]:
+    listed: dict[str, str] = {}
+    for name in manifests:
+        try:
+            listed |= {**read_manifest(folder, name)["files"], name: ""}
+        except NewerFormatError:
+            raise
+        except InputError:
+            continue
+    return listed
+
+
+def _edits(folder: Path, old: Mapping[str, str], files: Mapping[str, bytes]) -> dict[str, bytes]:
+    """A recipe or model that the user has edited in place is theirs, so it is kept under a new name."""
+    kept = {}
+    for name, expected in old.items():
+        with suppress(OSError):
+            if name.endswith(".toml") and checksum(text := (folder / name).read_bytes()) != expected:
+                names = (f"{name.removesuffix('.toml')}.edited-{n}.toml" for n in count(1))
+                if text != files.get(name):
+                    kept[next(free for free in names if not (folder / free).exists())] = text
+    return kept

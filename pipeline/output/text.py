@@ -1,0 +1,82 @@
+"""Numbers and users' text, for people and for spreadsheets."""
+
+import hashlib
+import io
+import math
+import re
+
+import pandas as pd
+
+# A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes first.
+_FORMULA = re.compile(r"'*[=+\-@\t\r]")
+_DEVICES = re.compile(r"(?i)(con|prn|aux|nul|com\d|lpt\d)")
+# The columns that hold names, which must not be read back as numbers or as missing.
+_TEXT_COLUMNS = ("name", "target", "location", "scenario", "level", "fit")
+
+
+def csv_bytes(table: pd.DataFrame) -> bytes:
+    guarded = {
+        column: table[column].map({text: _guard(text) for text in table[column].unique()})
+        for column in table.columns
+        if pd.api.types.is_string_dtype(table[column]) or table[column].dtype == object
+    }
+    return table.assign(**guarded).to_csv(index=False, float_format="%.10g", lineterminator="\n").encode()
+
+
+def read_csv(content: bytes) -> pd.DataFrame:
+    """The table that `csv_bytes` was given, with ISO dates as dates."""
+    table = pd.read_csv(io.BytesIO(content), converters=dict.fromkeys(_TEXT_COLUMNS, _unguard))
+    for column in table.columns:
+        if "date" in column.split("_") and not pd.api.types.is_numeric_dtype(table[column]):
+            table[column] = pd.to_datetime(table[column], format="%Y-%m-%d")
+    return table
+
+
+def _guard(cell: object) -> object:
+    return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
+
+
+def _unguard(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
+
+
+def folder_name(text: str) -> str:
+    """The text itself where every system allows it as a name; otherwise its letters, and a mark of its own."""
+    plain = re.sub(r"[^\w \-,'()\u0300-\u036f]+", "_", text)[:50].strip(" _-'")
+    if plain == text and plain and not _DEVICES.fullmatch(text):
+        return text
+    return f"{plain or 'place'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
+
+
+def figure(value: float) -> str:
+    """Three significant digits, but whole numbers in full."""
+    if not math.isfinite(value):
+        return ""
+    if 99.95 <= abs(value) < 1e12:
+        return f"{value:,.0f}"
+    return f"{value:#.3g}".removesuffix(".") if value % 1 else f"{value:.3g}"
+
+
+def with_interval(row: pd.Series, unit: str = "") -> str:
+    """`626 cases (95% interval 310 to 1,204)`, from a row of a summary or of a forecast."""
+    middle = f"{figure(row['median'])} {unit}".rstrip()
+    return f"{middle} (95% interval {figure(row['lower_95'])} to {figure(row['upper_95'])})"
+
+
+def averted_text(row: pd.Series) -> str:
+    """A row of an `averted_` target, as so many fewer or so many more."""
+    stream = row["target"].removeprefix("averted_")
+    if row["median"] >= 0:
+        return with_interval(row, f"fewer {stream}")
+    mirrored = {"median": -row["median"], "lower_95": 0 - row["upper_95"], "upper_95": -row["lower_95"]}
+    return with_interval(pd.Series(mirrored), f"more {stream}")
+
+
+def day_text(day: object) -> str:
+    """A cell of a `date` column."""
+    return f"{day.day} {day:%B %Y}" if isinstance(day, pd.Timestamp) else f"day {day}"
+
+
+def percent(probability: float) -> str:
+    """Draws cannot show that something is certain."""
+    return "over 99%" if probability > 0.99 else "under 1%" if probability < 0.01 else f"{probability:.0%}"
