@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from pipeline.arrays import Floats
 from pipeline.series import words as w
 from pipeline.series.periods import Periods
 from pipeline.series.series import is_whole
 
-# New counts seldom go this many reports without falling. Sums over weeks are smoother than days.
-LONG_DAILY, LONG_WEEKLY = 12, 20
+# How often a running total is revised down, and the odds at which values alone settle the kind.
+REVISIONS, DECISIVE = 0.03, np.log(500)
+# Real new counts scatter by at least this share from report to report, beyond their Poisson noise.
+SCATTER = 0.1
 
 
 @dataclass(frozen=True)
@@ -23,14 +26,12 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Shape:
-    steps: int
+    rises: int
+    falls: int
     # Falls are few, small and never three in a row, as revisions are.
     climbs: bool
     # Falls are too many or too deep to be revisions.
     wanders: bool
-    # The increments vary as real counts do, which those of smooth growth do not.
-    rough: bool
-    falls: int
 
 
 def _shape(values: Floats) -> Shape:
@@ -43,50 +44,68 @@ def _shape(values: Floats) -> Shape:
     lost = -np.diff(smooth).clip(max=0).sum() / smooth.max() if smooth.max() > 0 else np.inf
     declines = bool((fell[2:] & fell[1:-1] & fell[:-2]).any())
     share = fell.sum() / max(len(steps), 1)
-    jagged = np.sum((steps[1:] < 0.7 * steps[:-1] - 2) & ~fell[1:])
     return Shape(
-        steps=len(steps),
+        rises=int(np.sum(steps > 0)),
+        falls=int(fell.sum()),
         climbs=bool(share <= 0.15 and lost <= 0.25 and not declines),
         wanders=bool(share >= 0.25 or lost > 0.5 or (declines and lost > 0.1)),
-        rough=bool(jagged >= 0.1 * len(steps) + fell.sum() or np.sum(steps == 0) >= 0.3 * len(steps)),
-        falls=int(fell.sum()),
     )
 
 
-def judge(periods: Periods, header: str) -> Verdict:
+def _log_odds(values: Floats, scatter: float) -> float:
+    """How much better totals than noisy new counts explain which steps fall. Fast growth tells nothing."""
+    steps, size = np.diff(values), values[:-1].clip(min=0)
+    trend = pd.Series(steps).rolling(7, center=True, min_periods=1).mean().to_numpy().clip(min=0)
+    z = (trend + 0.5) / np.sqrt(2 * (size + (scatter * size) ** 2) + 1e-9)
+    # The logistic curve stands in for the normal distribution's tail.
+    chance = (1 / (1 + np.exp((1.7 * z).clip(max=50)))).clip(min=REVISIONS)
+    return float(np.log(np.where(steps < 0, REVISIONS / chance, (1 - REVISIONS) / (1 - chance))).sum())
+
+
+def _evidence(values: Floats) -> float:
+    """The log odds for running totals, of values that climb."""
+    steps = np.diff(values[np.argmax(values > 0) :])
+    slower = np.diff(steps) < -1
+    stalls = np.any((steps[1:] == 0) & (np.maximum.accumulate(steps)[:-1] > 1))
+    if len(steps) < 4 or not is_whole(values) or not (slower.any() or stalls):
+        # A smooth curve was computed, not counted, so noise says nothing of it.
+        return 0.0
+    jagged = np.mean(slower & (steps[1:] < 0.8 * steps[:-1])) >= 0.1
+    # Totals slow down as they grow, even while their increments rise.
+    growth = steps / values[-len(steps) :].clip(min=1)
+    slows = growth[-5:].mean() < np.median(growth[:10]) / 3
+    return _log_odds(values, SCATTER if (jagged or slows) and steps.min() >= 0 else 0.0)
+
+
+def judge(values: Floats, header: str) -> Verdict:
     said = w.words(header)
-    values = periods.value[np.isfinite(periods.value)]
+    values = values[np.isfinite(values)]
     if not values.any():
         return Verdict(bool(said & w.CUMULATIVE))
     shape, positive = _shape(values), _shape(values[values != 0])
-    long = LONG_DAILY if np.median(periods.length) < 6 else LONG_WEEKLY
     # Totals may start again each year, or have 0 for days without a report.
-    changes = np.diff(values[values != 0])
-    mostly_rises = np.sum(changes > 0) >= max(LONG_WEEKLY, 12 * positive.falls)
+    mostly_rises = positive.rises >= 12 * max(positive.falls, 1)
+    evidence = _evidence(values) if shape.climbs else 0.0
 
     if said & w.CUMULATIVE:
         if positive.wanders and positive.falls > 2 and not mostly_rises:
             return Verdict(None, "is named as a running total, but often falls")
         return Verdict(True)
     if said & w.NEW:
-        if shape.climbs and shape.rough and shape.steps >= 2 * long and shape.falls <= shape.steps / 30:
-            if shape.steps >= 4 * long and values.max() > values.min():
-                return Verdict(True, "is named as new counts, but hardly ever falls")
-            return Verdict(None, "is named as new counts, but hardly ever falls")
-        return Verdict(False)
+        if evidence < 2 * DECISIVE:
+            return Verdict(False)
+        return Verdict(evidence > 4 * DECISIVE or None, "is named as new counts, but hardly ever falls")
     if said & w.TOTAL and (shape.climbs or not (shape.wanders or shape.falls > 1)):
         return Verdict(True, "is called a total and hardly ever falls")
     if shape.wanders:
-        if mostly_rises and positive.rough:
+        if mostly_rises:
             return Verdict(None, "mostly rises, like a running total, but has deep falls")
         return Verdict(False, "is called a total, but rises and falls" if said & w.TOTAL else "")
-    if shape.steps < 3 and len(values) < 5:
+    if len(values) < 5:
         return Verdict(False, "is too short to judge")
-    if shape.climbs and shape.steps >= long and values.max() > values.min() and is_whole(values):
-        levels_off = shape.steps >= 4 * long and not shape.falls and changes[-5:].mean() < changes.max() / 4
-        if (shape.rough and shape.falls <= (shape.steps - long) / 10) or levels_off:
-            return Verdict(True, "hardly ever falls")
-    return Verdict(None, "hardly ever falls, so it could be running totals, or new counts that are growing")
+    if evidence > DECISIVE:
+        return Verdict(True, "hardly ever falls")
+    return Verdict(None, "seldom falls, so it could be running totals, or new counts that are growing")
 
 
 def disagreement(new: Periods, totals: Floats) -> tuple[Floats, float]:

@@ -54,6 +54,8 @@ def _missing(new: Periods, reports: Periods, options: ReadOptions, notes: Notes)
     gaps = gaps_in(new, reports.begin[0], reports.end[-1])
     if not options.missing_is_zero:
         advice = f"If they mean no cases, pass {way_out('missing_is_zero', True)}."
+        if new.value.min() == 1 and gaps.length.sum() > new.length.sum() / 5:
+            advice = f"The file never writes 0, and leaving out true zeros overstates the cases. {advice}"
         notes.about("Blank or absent counts were left out", gaps.begin, gaps.end, advice)
         return new
     notes.about("Blank or absent counts were taken as zero", gaps.begin, gaps.end)

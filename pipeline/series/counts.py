@@ -31,7 +31,8 @@ def reported(request: Request, column: int | None, notes: Notes) -> tuple[Period
     periods = periods.take(periods.end <= request.until)
     if np.isnan(periods.value).all():
         span = "" if request.options.end is None else f" up to {request.options.end}"
-        place = f" for {quote(request.selection.location)}" if request.selection.location else ""
+        location = request.selection.location
+        place = f" for {quote(location)}" if location not in (None, column_name(request, column)) else ""
         raise InputError(
             f"{table.name}: {quote(column_name(request, column))} has no numbers{place}{span}. Choose another "
             "column or span; if the cells hold formulas, open the file and save it again."
@@ -126,7 +127,7 @@ def _is_cumulative(
 ) -> bool:
     if request.options.cumulative is not None:
         return request.options.cumulative
-    verdict = judge(reports, name)
+    verdict = judge(reports.value, name)
     for other, values in others.items():
         if verdict.cumulative is not False and disagreement(replace(reports, value=values), reports.value)[1] > 0.6:
             verdict = verdict if verdict.cumulative else Verdict(True, f"is the sum of {quote(other)}")
@@ -157,14 +158,16 @@ def _compare(name: str, reports: Periods, others: dict[str, Floats], cumulative:
         return 0.0
     other = max(compared, key=lambda header: compared[header][1])
     off, agreement = compared[other]
-    if agreement < 0.5 and not w.words(other) & (w.NEW if cumulative else w.CUMULATIVE):
+    if agreement < 0.2 and not w.words(other) & (w.NEW if cumulative else w.CUMULATIVE):
         return 0.0
     new, totals = (other, name) if cumulative else (name, other)
-    rows = reports.end[(off != 0) & (reports.end > notes.since)]
+    rows = np.flatnonzero((off != 0) & (reports.end > notes.since))
+    # One wrong count puts every later total out, so many rows are named by their stretches.
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > (1 if len(rows) > 8 else 0)) + 1) if len(rows) else []
     notes.about(
         f"{quote(totals)} is not the sum of {quote(new)} in {len(rows):,} row{'s' * (len(rows) > 1)}",
-        rows - 1,
-        rows,
+        reports.end[[run[0] for run in runs]] - 1,
+        reports.end[[run[-1] for run in runs]],
         f"Only {quote(name)} was read.",
     )
     first = int(np.argmax(np.isfinite(reports.value)))

@@ -1,6 +1,6 @@
 """Find the header among titles, comments and hashtag rows."""
 
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from pipeline.errors import InputError
 from pipeline.series.numbers import is_number
@@ -75,5 +75,8 @@ def _has_holes(headers: Row) -> bool:
 
 
 def _joined(upper: Row, lower: Row) -> Row:
-    spread = accumulate(upper + [""] * (len(lower) - len(upper)), lambda left, cell: cell or left)
-    return [f"{a} {b}" if b else own for a, b, own in zip_longest(spread, lower, upper, fillvalue="")]
+    joined, group = [], ""
+    for above, below in zip_longest(upper, lower, fillvalue=""):
+        group = above or group
+        joined.append(f"{group} {below}" if below else above)
+    return joined

@@ -123,10 +123,10 @@ def _among_dates(table: Table, dates: list[int]) -> tuple[Clock, list[int]]:
     spelled = {i: {part.form for cell in cells[i] if (part := spelling(cell))} for i in dates}
     dates = [i for i in dates if spelled[i] & {"ymd", "open"}] or dates
     plain = [i for i in dates if said[i] and said[i] <= w.DATE | w.DAY][:1]
-    bounds = [i for side in (w.STARTS, w.ENDS) for i in dates if said[i] & side]
-    if len(set(bounds)) == 2 and all(len(set(cells[i])) <= len(set(cells[bounds[0]])) for i in plain):
-        if said[bounds[0]] & w.STARTS and said[bounds[1]] & w.ENDS:
-            return "start and end", bounds[:2]
+    starts, ends = ([i for i in dates if said[i] & side] for side in (w.STARTS, w.ENDS))
+    paired = len(starts) == len(ends) == 1 and starts != ends
+    if paired and all(len(set(cells[i])) <= len(set(cells[ends[0]])) for i in plain):
+        return "start and end", starts + ends
     if plain or len({cells[i] for i in dates}) == 1:
         return "column", plain or dates[:1]
     names = ", ".join(quote(table.headers[i]) for i in dates[:12])

@@ -60,7 +60,7 @@ def read_numbers(
     readings = dict(zip(".,", np.array([known[cell] for cell in cells]).T, strict=True))
     present = np.array([not is_missing(cell) for cell in cells])
     failed = {mark: np.flatnonzero(present & np.isnan(values)) for mark, values in readings.items()}
-    if len(text := np.intersect1d(*failed.values())):
+    if len(text := np.intersect1d(failed["."], failed[","])):
         others = f", nor are {len(text) - 1} more cells" if len(text) > 1 else ""
         raise InputError(
             f"{where(text[0])}: {quote(cells[text[0]])} is not a number{others}. "

@@ -144,7 +144,7 @@ class CaseFile:
             except InputError:
                 continue
             if np.sum(periods.value > 0) >= 8:
-                verdicts.add(judge(periods, column_name(request, column)).cumulative)
+                verdicts.add(judge(periods.value, column_name(request, column)).cumulative)
         verdicts.discard(None)
         return Verdict(verdicts.pop() if len(verdicts) == 1 else None, "was judged by the file's other locations")
 

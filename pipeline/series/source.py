@@ -5,6 +5,7 @@ import csv
 import gzip
 import io
 import math
+import re
 import warnings
 import zipfile
 import zlib
@@ -12,7 +13,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,7 @@ from pipeline.series import limits
 from pipeline.series.options import ReadOptions, way_out
 from pipeline.series.words import matching
 
-Source = str | Path | pd.DataFrame | pd.Series
+Source: TypeAlias = str | Path | pd.DataFrame | pd.Series
 
 # UTF-32 comes first because its mark begins with that of UTF-16.
 MARKS = {
@@ -114,7 +115,10 @@ def _decoded(name: str, data: bytes, encoding: str | None) -> Text:
         data = data.decode("cp1252", errors="replace").encode()
         notes = (f"The file is not UTF-8, and was read as cp1252. If names look wrong, pass {way_out('encoding')}.",)
     data = data.removeprefix(codecs.BOM_UTF8).rstrip(b"\x00\x1a")
-    if b"\x00" in data:
+    if not data or data.isspace():
+        raise InputError(f"{name} is empty.")
+    # Fixed-width exports leave a NUL at the end of a cell. Anywhere else it means binary data or damage.
+    if b"\x00" in data and b"\x00" in (data := re.sub(rb"\x00{1,80}(?=[,;\t\r\n\"])", b"", data)):
         raise InputError(f"{name} is not a text file. Save it as CSV or xlsx.")
     return Text(name, data, notes=notes)
 

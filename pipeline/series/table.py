@@ -9,6 +9,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -117,7 +118,7 @@ def parse_table(text: Text) -> Table:
     limits.refuse_beyond(limits.ROWS, data.count(b"\n") - 1, "rows", name)
     lines = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
     lines = np.concatenate([[0], lines[lines < len(data)], [len(data)]])
-    top = [data[a:b].decode() for a, b in zip(lines[:HEAD], lines[1 : HEAD + 1], strict=False)]
+    top = [data[a:b].decode() for a, b in pairwise(lines[: HEAD + 1])]
     delimiter = text.delimiter or max("\t;,|", key=lambda mark: _data_in(name, top, mark))
     offsets = _row_offsets(name, data, lines, delimiter)
 

@@ -11,7 +11,7 @@ from pipeline.errors import InputError, quote
 from pipeline.series.dates import NOWHEN, Moments, day_end, from_spans, month_span, read_dates, read_weeks
 from pipeline.series.layout import Layout
 from pipeline.series.notes import Notes, listed
-from pipeline.series.numbers import is_missing, is_number
+from pipeline.series.numbers import is_missing, is_number, number
 from pipeline.series.options import ReadOptions
 from pipeline.series.series import is_whole
 from pipeline.series.spellings import MONTHS, full_year
@@ -70,8 +70,8 @@ def _from_parts(table: Table, layout: Layout, options: ReadOptions) -> Moments:
 
 def _part(text: str) -> int:
     """The number in "2020", "W07" or "March"; -1 if there is none."""
-    found = re.fullmatch(r"[^\W\d]{0,8}\s?(\d{1,4})(\.0)?", text)
-    return int(found[1]) if found else MONTHS.get(fold(text), -1)
+    value = number(re.sub(r"^[^\W\d]{1,8}\s?", "", text))
+    return int(value) if value.is_integer() and value < 10_000 else MONTHS.get(fold(text), -1)
 
 
 def dated_rows(table: Table, layout: Layout, moments: Moments, rows: Integers, notes: Notes) -> Integers:
