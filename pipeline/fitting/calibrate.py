@@ -1,5 +1,6 @@
 """Calibrate by least squares, then sample the posterior from there."""
 
+from collections.abc import Sequence
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -18,6 +19,7 @@ from pipeline.fitting.least_squares import Estimate, Mode, covariance_from, leas
 from pipeline.fitting.portable import fingerprint
 from pipeline.fitting.posterior import SUMMARY_COLUMNS, draws_of, quantities, summarise, to_arviz
 from pipeline.fitting.problem import Problem
+from pipeline.fitting.profile import check_profiled, profile_of
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.fitting.sampler import MAX_STEPS, WALKERS, Run, Target, sample
@@ -36,12 +38,15 @@ def calibrate(
     ess: int = 4000,
     max_steps: int = MAX_STEPS,
     least_squares_only: bool = False,
+    profile: Sequence[str] = (),
     checkpoint: Path | None = None,
     progress: Progress = silent,
 ) -> Fit:
     """`checkpoint` is a file in which a long run keeps its state, and from which it resumes."""
     began = perf_counter()
     check_settings(recipe, seed, ess, max_steps)
+    for label in profile:
+        check_profiled(recipe, label)
     progress("Compiling", 0)
     problem = Problem(recipe)
     _check_reproduction_names(problem)
@@ -73,10 +78,24 @@ def calibrate(
             warnings += cautions.about_reproduction(problem, draws, list(draws))
             sampler = {"ess": ess, "max_steps": max_steps, "chains": ENSEMBLES, "walkers": WALKERS}
             sampler |= {"steps": run.steps, "burn_in": run.burn_in, "thin": run.thin}
+        # A problem of its own keeps a profile's far-flung draws out of the counts.
+        profiles = [profile_of(Problem(recipe), estimate.modes[0], label, progress) for label in dict.fromkeys(profile)]
     warnings += [cautions.on_bound(*found) for found in cautions.bounds_reached(problem, estimate.best)]
     warnings += cautions.about_method(problem)
     seconds["total"] = perf_counter() - began
-    return Fit(recipe, summary, table, tree, converged, tuple(warnings), seed, seconds, sampler, dict(problem.solves))
+    return Fit(
+        recipe,
+        summary,
+        table,
+        tree,
+        converged,
+        tuple(warnings),
+        seed,
+        seconds,
+        sampler,
+        dict(problem.solves),
+        tuple(profiles),
+    )
 
 
 def check_settings(recipe: Recipe, seed: int, ess: int, max_steps: int) -> None:

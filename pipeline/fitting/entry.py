@@ -1,5 +1,6 @@
 """`pipeline.fit`."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from pipeline.errors import InputError
@@ -19,6 +20,7 @@ def fit(
     ess: int = 4000,
     max_steps: int = MAX_STEPS,
     least_squares_only: bool = False,
+    profile: Sequence[str] = (),
     progress: Progress = silent,
     **options: Any,
 ) -> Fit:
@@ -30,5 +32,11 @@ def fit(
         raise InputError(f"A Recipe has read its data already, so pass {', '.join(options)} to load_recipe instead.")
     recipe = source if isinstance(source, Recipe) else load_recipe(source, **options)
     return calibrate(
-        recipe, seed=seed, ess=ess, max_steps=max_steps, least_squares_only=least_squares_only, progress=progress
+        recipe,
+        seed=seed,
+        ess=ess,
+        max_steps=max_steps,
+        least_squares_only=least_squares_only,
+        profile=[profile] if isinstance(profile, str) else profile,
+        progress=progress,
     )

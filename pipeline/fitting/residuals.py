@@ -23,8 +23,10 @@ class Residuals:
     gradient. It has next to no curvature, so each term adds a residual of zero whose slope supplies that.
     """
 
-    def __init__(self, problem: Problem, *, natural: bool) -> None:
+    def __init__(self, problem: Problem, *, natural: bool, weights: Floats | None = None) -> None:
+        """`weights` multiply the priors' residuals."""
         self._problem, self._natural = problem, natural
+        self._weights = 1.0 if weights is None else weights[:, None]
         peaks = [_peak(prior, natural) for prior in problem.recipe.priors.values()]
         self._peak_at, self._peak = np.array(peaks).reshape(-1, 2).T[:, :, None]
         self._steps = np.full(problem.unknowns.size, 1e-4)
@@ -61,7 +63,7 @@ class Residuals:
                 for stream, expected, misfit in zip(streams, terms.expected, terms.misfit, strict=True)
             ]
             priors = terms.priors if self._natural else terms.priors + terms.jacobians
-            side = np.sign(points.T[: len(priors)] - self._peak_at)
+            side = np.sign(points.T[: len(priors)] - self._peak_at) * self._weights
             squares = np.concatenate([*rows, side * np.sqrt(2 * np.maximum(self._peak - priors, 0)), terms.normal])
             scales = np.concatenate([*(-perfect for perfect in terms.perfect), terms.log_sds])
             impossible = np.where(np.isfinite((squares**2).sum(axis=0) + scales.sum(axis=0)), 0.0, np.nan)

@@ -13,6 +13,7 @@ from pipeline.errors import InputError
 from pipeline.fitting.posterior import draws_of
 from pipeline.fitting.prediction import Draws
 from pipeline.fitting.problem import Problem
+from pipeline.fitting.profile import Profile
 from pipeline.fitting.recipe import Recipe
 
 
@@ -34,6 +35,7 @@ class Fit:
     # The settings and the extent of the sampling, and how many draws were solved, stiff or without solution.
     sampler: Mapping[str, int]
     solves: Mapping[str, int]
+    profiles: tuple[Profile, ...] = ()
 
     @cached_property
     def problem(self) -> Problem:

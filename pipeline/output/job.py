@@ -29,6 +29,7 @@ class Job:
     horizon: int
     least_squares_only: bool
     figure_format: str | None
+    profile: tuple[str, ...] = ()
 
     def check(self, recipe: Recipe, folder: Path) -> None:
         """Refuse now what would otherwise fail after the work is done."""
@@ -49,6 +50,7 @@ class Job:
             ess=self.ess,
             max_steps=self.max_steps,
             least_squares_only=self.least_squares_only,
+            profile=self.profile,
             checkpoint=checkpoint,
             progress=progress,
         )

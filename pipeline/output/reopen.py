@@ -11,6 +11,7 @@ import xarray as xr
 
 from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.portable import STORED_MODEL, fingerprint
+from pipeline.fitting.profile import Profile
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.fitting.source import STORED_RECIPE, RecipeFile, recipe_name, recipe_path
@@ -79,6 +80,7 @@ def _fit(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Fit:
     summary, estimate = (
         read_csv(read_listed(folder, facts, name)).set_index("name") for name in ("summary.csv", "least_squares.csv")
     )
+    curves = read_csv(read_listed(folder, facts, "profile.csv")) if facts["profiles"] else summary
     posterior = None
     if "posterior.nc" in facts["files"]:
         with xr.open_datatree(io.BytesIO(read_listed(folder, facts, "posterior.nc")), engine="h5netcdf") as tree:
@@ -94,6 +96,10 @@ def _fit(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Fit:
         seconds=facts["seconds"],
         sampler=facts["sampler"],
         solves=facts["solves"],
+        profiles=tuple(
+            Profile(label, curves[curves["name"] == label], tuple(entry["interval"]), entry["verdict"])
+            for label, entry in facts["profiles"].items()
+        ),
     )
 
 

@@ -7,6 +7,8 @@ from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 
+import pandas as pd
+
 from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.portable import fingerprint, portable_files
 from pipeline.fitting.result import Fit
@@ -38,10 +40,13 @@ def check_figure_format(figure_format: str | None) -> None:
 
 
 def result_files(
-    fit: Fit, forecast: Forecast | None, figure_format: str | None, progress: Progress = silent
+    fit: Fit,
+    forecast: Forecast | None,
+    figure_format: str | None,
+    progress: Progress = silent,
 ) -> dict[str, bytes]:
     """The content of each file, by its path within the folder. With no `figure_format`, nothing is drawn."""
-    began, recipe = perf_counter(), fit.recipe
+    began, recipe, profiles = perf_counter(), fit.recipe, fit.profiles
     check_figure_format(figure_format)
     files = {name: text.encode() for name, text in portable_files(recipe).items()}
     files["summary.csv"] = csv_bytes(fit.summary.reset_index())
@@ -52,6 +57,12 @@ def result_files(
         from pipeline.output.diagnostics import draw_diagnostics
 
         files |= written(lambda folder: draw_diagnostics(fit, folder, figure_format, progress), "figures/")
+    if profiles:
+        files["profile.csv"] = csv_bytes(pd.concat([profile.table for profile in profiles]))
+    if figure_format and profiles:
+        from pipeline.output.profiles import draw_profiles
+
+        files |= written(lambda folder: draw_profiles(profiles, folder / f"profile.{figure_format}"), "figures/")
     ahead = {} if forecast is None else forecast_files(fit, forecast, figure_format)
     facts = {
         "kind": "fit",
@@ -60,6 +71,7 @@ def result_files(
         "warnings": list(fit.warnings),
         "notes": list(recipe.notes),
         "repairs": recipe.repairs,
+        "profiles": {p.name: {"interval": p.interval, "verdict": p.verdict} for p in profiles},
         "seed": int(fit.seed),
         "seconds": {**fit.seconds, "total": fit.seconds["total"] + perf_counter() - began},
         "sampler": {key: int(value) for key, value in fit.sampler.items()},

@@ -18,6 +18,9 @@ def command(
     no_figures: options.NoFigures = False,
     figure_format: options.FigureFormat = "png",
     least_squares_only: Annotated[bool, typer.Option("--least-squares-only", help="Stop before MCMC.")] = False,
+    profile: Annotated[
+        list[str] | None, typer.Option(metavar="PARAMETER", help="Profile its likelihood; R0 too. Repeatable.")
+    ] = None,
     population: options.Population = None,
     model: options.ModelName = None,
     flow: options.Flow = None,
@@ -37,13 +40,17 @@ def command(
     choices = {"model": model, "flow": flow, "latent_days": latent_days, "infectious_days": infectious_days}
     template = open_template(source, **choices, **reading.model_dump(exclude_unset=True))  # type: ignore[arg-type]
     recipe = template.recipe(population=population)
-    job = Job(seed, ess, max_steps, horizon, least_squares_only, None if no_figures else figure_format)
+    job = Job(
+        seed, ess, max_steps, horizon, least_squares_only, None if no_figures else figure_format, tuple(profile or ())
+    )
     folder = out or default_folder(recipe.name)
     job.check(recipe, folder)
     show_notes(recipe)
     with use_cores(jobs), console.progress_bars() as progress:
         fit, forecast = job.run(recipe, folder, progress)
     show_fit(fit)
+    for found in fit.profiles:
+        console.out.print(found.verdict)
     show_forecast(recipe, forecast)
     for warning in (*fit.warnings, *forecast.warnings):
         console.warn(warning)
