@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,7 +11,8 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field
 
 from pipeline.errors import InputError, quote, suggest
-from pipeline.model.checks import MAX_COMPARTMENTS, check_known, check_name, check_structure, check_values
+from pipeline.model.checks import MAX_COMPARTMENTS, check_known, check_name, check_structure, check_values, known_names
+from pipeline.model.equations import flow_between, pair_terms
 from pipeline.model.expression import Expression, name, substitute
 from pipeline.model.model import Flow, Model, Parameter
 from pipeline.model.parser import parse
@@ -38,7 +40,8 @@ class _ModelTable(Table):
     new_infections: list[str] | None = None
     parameters: dict[str, Annotated[_ParameterTable, BeforeValidator(_as_table)]] = Field(default_factory=dict)
     definitions: dict[str, Any] = Field(default_factory=dict)
-    flows: dict[str, str] = Field(min_length=1)
+    flows: dict[str, str] = Field(default_factory=dict)
+    equations: dict[str, Any] = Field(default_factory=dict)
     initial: dict[str, Any] = Field(default_factory=dict)
     controls: dict[str, Any] = Field(default_factory=dict)
     disease_free: dict[str, Any] | None = None
@@ -46,6 +49,11 @@ class _ModelTable(Table):
 
 def catalogue() -> list[str]:
     return sorted(path.stem for path in CATALOGUE.glob("*.toml"))
+
+
+def has_equations(model: Model) -> bool:
+    """Whether its flows were paired from an [equations] table."""
+    return bool(model.text and parse_toml(model.text, model.file).get("equations"))
 
 
 def load_model(model: str | Path) -> Model:
@@ -95,13 +103,42 @@ def parse_model(text: str, file: str = "model.toml") -> Model:
         file=file,
         text=text,
     )
+    if table.equations:
+        model = _with_equations(model, table.equations)
     _check_new_infections(model)
     check_structure(model, locate)
     check_values(model, locate)
     return model
 
 
+def _with_equations(model: Model, table: dict[str, Any]) -> Model:
+    equations: dict[str, Expression] = {}
+    for key, source in table.items():
+        where = place(model.file, "equations", key)
+        label = re.sub(r"^d\s*(\w+)\s*/\s*dt$|^(\w+)['′]$", r"\1\2", key.strip())
+        check_known([label], model.compartments, where, "compartment")
+        if label in equations:
+            raise InputError(f"{where}: {quote(label)} has two equations. Remove one.")
+        equations[label] = parse(source, where)
+        check_known(equations[label].names, known_names(model), where, "name")
+    for label in model.compartments:
+        if label not in equations:
+            raise InputError(
+                f"{place(model.file, 'equations', label)}: is missing. Add it, as 0 if the compartment never changes."
+            )
+    # Pairing writes definitions out, so they must first be known to be sound and of a sensible size.
+    unpaired = tuple(flow_between(None, label, rate) for label, rate in equations.items())
+    check_structure(replace(model, flows=unpaired), partial(place, model.file))
+    if not (flows := pair_terms(model, equations)):
+        raise InputError(f"{place(model.file, 'equations')}: are all 0. Give at least one term.")
+    return replace(model, flows=flows)
+
+
 def _check_declarations(table: _ModelTable, file: str) -> None:
+    if table.flows and table.equations:
+        raise InputError(f"{file}: has both [flows] and [equations]. Keep one.")
+    if not table.flows and not table.equations:
+        raise InputError(f"{place(file, 'flows')}: is missing or empty. Add [flows], or else [equations].")
     if len(table.compartments) > MAX_COMPARTMENTS:
         raise InputError(
             f"{file}, compartments: there are {len(table.compartments):,}, and the limit is {MAX_COMPARTMENTS}. "
