@@ -19,15 +19,16 @@ def qualifiers(header: str) -> frozenset[str]:
     return words(header) - w.MEASURE
 
 
-def _is_cases(header: str) -> bool:
+def _is_cases(header: str, narrowing: frozenset[str] = frozenset()) -> bool:
     said = words(header)
-    bare = bool(said & (w.NEW | w.CUMULATIVE)) and not qualifiers(header)
+    bare = bool(said & (w.NEW | w.CUMULATIVE)) and not narrowing
     return (bool(said & w.CASES) or bare) and not said & (w.OUTCOMES | w.DERIVED)
 
 
 def _place_in(header: str) -> str:
     """The place in a header such as "Lagos" or "Cases_Guinea"."""
-    if not words(header) & (w.CASES | w.OUTCOMES | w.CUMULATIVE):
+    last = words(header.rpartition(" ")[2])
+    if not (words(header) & (w.CASES | w.OUTCOMES | w.CUMULATIVE) or last & (w.NEW | w.TOTAL)):
         return header
     parts = re.sub(r"(?i)\b(new) (?=\w)", r"\1~", re.sub(r"[_:()]", " ", header)).split()
     return " ".join(part.replace("~", " ") for part in parts if qualifiers(part)).strip(" -")
@@ -78,11 +79,7 @@ def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[
 
     candidates = layout.values if own is None else own
     counts = [i for i in candidates if not words(headers[i]) & w.DERIVED]
-    cases = [i for i in counts if _is_cases(headers[i])]
-    cases = [i for i in cases if not qualifiers(headers[i])] or cases
-    if len({qualifiers(headers[i]) for i in cases}) == 1:
-        best = min(_preference(headers[i], options) for i in cases)
-        cases = [i for i in cases if _preference(headers[i], options) == best]
+    cases = [counts[i] for i in plainly_cases([headers[i] for i in counts], options, options.location if own else None)]
     plain = [i for i in counts if words(headers[i]) <= w.COUNT | w.FILLER]
     choice = cases or plain or (counts if len(candidates) == 1 else [])
     if len(choice) == 1:
@@ -100,7 +97,19 @@ def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[
     names = listed([quote(headers[i]) for i in choice or candidates], 20)
     raise InputError(
         f"{table.name}: no one column is plainly the count of cases. Choose from {names} with {way_out('column')}."
+        + (" Averages, rates and active cases are not counts of new cases." if counts != candidates else "")
     )
+
+
+def plainly_cases(names: list[str], options: ReadOptions, place: str | None = None) -> list[int]:
+    """Those of the names that best stand for all cases, new ones before running totals."""
+    narrowing = [qualifiers(name) - words(place or "") for name in names]
+    cases = [i for i, name in enumerate(names) if _is_cases(name, narrowing[i])]
+    cases = [i for i in cases if not narrowing[i]] or cases
+    if len({narrowing[i] for i in cases}) != 1:
+        return cases
+    best = min(_preference(names[i], options) for i in cases)
+    return [i for i in cases if _preference(names[i], options) == best]
 
 
 def _preference(header: str, options: ReadOptions) -> int:

@@ -19,7 +19,17 @@ from pipeline.series.series import Series
 
 
 def column_name(request: Request, column: int | None) -> str:
-    return "value" if column is None else request.table.headers[column]
+    measure = request.selection.measure
+    if column is None:
+        return measure or "value"
+    header = request.table.headers[column]
+    return measure if measure and w.words(header) <= w.COUNT else header
+
+
+def telling_name(request: Request, column: int | None) -> str:
+    """The column's name, unless it is only a place's: "New Ireland" says nothing of new counts."""
+    name = column_name(request, column)
+    return "" if name == request.selection.location and not w.is_total(name) else name
 
 
 def reported(request: Request, column: int | None, notes: Notes) -> tuple[Periods, float]:
@@ -55,7 +65,7 @@ def build_series(request: Request, column: int | None, notes: Notes, elsewhere: 
         total = np.full(len(periods), np.nan)
     else:
         others = _twin_values(request, column, reports)
-        cumulative = _is_cumulative(request, name, reports, others, notes, elsewhere)
+        cumulative = _is_cumulative(request, column, reports, others, notes, elsewhere)
         earlier = _compare(name, reports, others, cumulative, notes)
         said = w.words(_time_header(request))
         starts = options.date_starts or (options.date_starts is None and bool(said & w.STARTS))
@@ -119,7 +129,7 @@ def _twin_values(request: Request, column: int | None, reports: Periods) -> dict
 
 def _is_cumulative(
     request: Request,
-    name: str,
+    column: int | None,
     reports: Periods,
     others: dict[str, Floats],
     notes: Notes,
@@ -127,7 +137,8 @@ def _is_cumulative(
 ) -> bool:
     if request.options.cumulative is not None:
         return request.options.cumulative
-    verdict = judge(reports.value, name)
+    name = column_name(request, column)
+    verdict = judge(reports.value, telling_name(request, column))
     for other, values in others.items():
         if verdict.cumulative is not False and disagreement(replace(reports, value=values), reports.value)[1] > 0.6:
             verdict = verdict if verdict.cumulative else Verdict(True, f"is the sum of {quote(other)}")

@@ -11,8 +11,8 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError, quote
 from pipeline.series.numbers import is_number, number
 from pipeline.series.options import ReadOptions, way_out
-from pipeline.series.series import date_ending, instant
-from pipeline.series.spellings import Spelling, full_year, spelling
+from pipeline.series.series import date_ending, instant, is_whole
+from pipeline.series.spellings import Spelling, bounds, full_year, spelling
 from pipeline.series.words import DATE, DAY, MONTH, WEEK, YEAR, words
 
 Where = Callable[[int], str]
@@ -56,6 +56,12 @@ def week_span(year: int, week: int, mmwr: bool) -> tuple[float, float]:
 
 def read_dates(texts: list[str], header: str, where: Where, options: ReadOptions) -> Moments:
     """`texts` are distinct, and in the order in which the file first has them."""
+    ranges = [bounds(text) for text in texts]
+    if sum(map(bool, ranges)) > len(texts) / 2:
+        sides = read_dates(
+            [side for pair in ranges for side in pair or ("", "")], "date", lambda i: where(i // 2), options
+        )
+        return between(sides.take(np.arange(0, 2 * len(texts), 2)), sides.take(np.arange(1, 2 * len(texts), 2)))
     said = words(header)
     parts = [spelling(text) for text in texts]
     forms = [part.form for part in parts if part]
@@ -73,6 +79,13 @@ def read_dates(texts: list[str], header: str, where: Where, options: ReadOptions
         first = next(i for i, pair in enumerate(pairs) if pair)
         raise InputError(f"{where(first)}: {quote(texts[first])} has no year. Write the dates in full.")
     return moments
+
+
+def between(first: Moments, last: Moments) -> Moments:
+    """Periods from their first and last days. Fractional day numbers are moments, and not days."""
+    begin = first.end - (is_whole(first.end) and is_whole(last.end)) if first.begin is None else first.begin
+    end = np.where((begin < last.end) & (first.dated == last.dated), last.end, np.nan)
+    return Moments(end, begin, last.dated, first.notes + last.notes)
 
 
 def from_spans(spans: list[tuple[float, float]], notes: tuple[str, ...] = ()) -> Moments:

@@ -25,13 +25,15 @@ class Layout:
     # The other columns of text, and those of numbers.
     groups: list[int]
     values: list[int]
+    # A column that says what each row counts, such as "cases" or "deaths".
+    measure: int | None
 
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
     headers = table.headers
     across = [i for i, header in enumerate(headers) if spelling(header) or _is_serial(header)]
     version = None
-    if options.date_column is None and len(across) >= 3 and not any(words(h) & w.DATE for h in headers[:1]):
+    if options.date_column is None and len(across) >= 3:
         clock: Clock = "across"
         times = [i for i in range(across[0], across[-1] + 1) if any(map(str.isdigit, headers[i]))]
         kinds = {i: _kind(table, i) for i in sorted(set(range(len(headers))) - set(times))}
@@ -48,12 +50,13 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
 
     rest = {i: kind for i, kind in kinds.items() if i not in times and kind != "date"}
     places = {i: rank for i, kind in rest.items() if (rank := _rank(headers[i], kind)) is not None}
-    counts = [i for i, kind in rest.items() if i not in places and _may_count(headers[i], kind)]
+    counts = [i for i, kind in rest.items() if i not in places and _may_count(headers[i], kind, first=i == 0)]
     groups = [i for i, kind in rest.items() if kind == "text" and i not in places and i not in counts]
+    measure = next((i for i in groups if _names_measures(table, i)), None)
     if not places:
-        places = {i: len(w.PLACES) for i in groups if _tells_rows_apart(table, i, clock, times)}
+        places = {i: len(w.PLACES) for i in groups if i != measure and _tells_rows_apart(table, i, clock, times)}
         groups = [i for i in groups if i not in places]
-    return Layout(clock, times, version, places, groups, counts)
+    return Layout(clock, times, version, places, groups, counts, measure)
 
 
 def _is_serial(header: str) -> bool:
@@ -148,13 +151,19 @@ def _rank(header: str, kind: Kind) -> int | None:
     return len(w.PLACES) if kind == "text" and said and said <= w.CODE | {"name"} else None
 
 
-def _may_count(header: str, kind: Kind) -> bool:
+def _may_count(header: str, kind: Kind, *, first: bool) -> bool:
     said = words(header)
     if said & w.CASES and not said & (w.CODE | w.GROUPS | {"note", "notes"}):
         return True
     timing = said & w.TIME and not said & (w.OUTCOMES | w.NEW | w.CUMULATIVE)
-    serial = fold(header) in ("sn", "sno", "no", "nr", "slno", "x", "#", "age")
+    serial = fold(header) in ("sn", "sno", "slno", "age") or (first and fold(header) in ("no", "nr", "x", "#"))
     return kind != "text" and bool(header) and not (timing or serial or said & w.NOT_COUNTS)
+
+
+def _names_measures(table: Table, column: int) -> bool:
+    said = [words(row[column]) for row in table.sample]
+    measures = sum(bool(label & (w.CASES | w.OUTCOMES)) and len(label) < 8 for label in said)
+    return measures >= len(said) / 2 and len(set(said)) <= 30 and any(label & w.CASES for label in said)
 
 
 def _tells_rows_apart(table: Table, column: int, clock: Clock, times: list[int]) -> bool:

@@ -44,7 +44,8 @@ def find_periods(
     else:
         starts = bool(said & w.STARTS) or {"week", "of"} <= said
         months = moments.dated and _is_monthly(times, options)
-        if months and said & w.MONTH and not said & w.ENDS and (_calendar(times).day == 1).all():
+        if months and not said & w.ENDS and (_calendar(times).day == 1).all():
+            # The 1st is how spreadsheets and pandas write a month; nobody reports from the 2nd to the 1st.
             starts = True
         starts = starts if options.date_starts is None else options.date_starts
         # A date that starts a period does so at its own beginning, but a day number is a moment.

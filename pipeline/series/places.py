@@ -1,12 +1,13 @@
 """Choose the rows of one location."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pipeline.arrays import Flags, Integers
 from pipeline.errors import InputError, quote, suggest
 from pipeline.series import words as w
+from pipeline.series.columns import plainly_cases
 from pipeline.series.layout import Layout
 from pipeline.series.notes import Notes, listed
 from pipeline.series.numbers import is_missing
@@ -23,6 +24,8 @@ class Selection:
     summed: tuple[int, ...] = ()
     # The rows of a location's parts, where a row that names no part was taken for the whole.
     parts: Integers | None = None
+    # What the rows count, where a column says so.
+    measure: str | None = None
 
 
 def filtered(table: Table, options: ReadOptions) -> Selection:
@@ -61,9 +64,11 @@ def locate(
 ) -> Selection | None:
     """The rows of a location, or None if no column of places has it."""
     found = {}
-    for column in _by_preference(table, layout):
+    key = _key(location)
+    for column in _by_preference(table, layout) + layout.groups:
+        if found and column not in layout.places:
+            break
         [labels] = table.labels(column)
-        key = _key(location)
         if (has := _flagged(labels, [_key(text) == key for text in labels.texts])[selection.rows]).any():
             found[column] = selection.rows[has]
     if not found:
@@ -78,12 +83,27 @@ def locate(
     name = table.labels(column)[0].among(rows[:1])[0]
     others = [other for other in layout.places if other != column and other not in selection.summed]
     varying = [other for other in others if len(table.labels(other)[0].among(rows[usable[rows]])) > 1]
-    finer = [other for other in varying if layout.places[other] > layout.places[column]]
+    finer = [other for other in varying if layout.places[other] > layout.places.get(column, np.inf)]
     if not finer:
         return Selection(rows, name, selection.summed)
     # A code may be given for the whole as well as for its parts, so names decide.
     named = [other for other in finer if not words(table.headers[other]) & w.CODE] or finer
     return _whole_or_parts(table, Selection(rows, name, selection.summed), named, notes)
+
+
+def of_measure(table: Table, column: int, selection: Selection, options: ReadOptions, notes: Notes) -> Selection:
+    """The rows of one measure, where a column says whether a row counts cases, deaths or something else."""
+    [labels] = table.labels(column)
+    names = [name for name in labels.among(selection.rows) if name]
+    asked = matching(options.column, names) if options.column else []
+    best = asked or ([0] if len(names) == 1 else plainly_cases(names, options))
+    if len(best) != 1 or column in selection.summed:
+        return selection
+    name = names[best[0]]
+    if len(names) > 1 and not asked:
+        notes.say(f"Only the rows for {quote(name)} were read. For others, use {way_out('where')}.")
+    kept = labels.codes[selection.rows] == labels.texts.index(name)
+    return replace(selection, rows=selection.rows[kept], measure=name)
 
 
 def _whole_or_parts(table: Table, selection: Selection, finer: list[int], notes: Notes) -> Selection:

@@ -10,18 +10,19 @@ from pipeline.arrays import Flags, Floats
 from pipeline.errors import InputError, quote, suggest
 from pipeline.series.accumulation import Verdict, judge
 from pipeline.series.columns import choose_column, column_places, columns_of_place, place_of_column
-from pipeline.series.counts import build_series, column_name, reported
+from pipeline.series.counts import build_series, reported, telling_name
 from pipeline.series.dates import Moments
 from pipeline.series.layout import Layout, find_layout
 from pipeline.series.notes import Notes, listed
 from pipeline.series.numbers import is_number
 from pipeline.series.options import ReadOptions, checked_options, way_out
-from pipeline.series.places import Selection, filtered, locate, place_names
+from pipeline.series.places import Selection, filtered, locate, of_measure, place_names
 from pipeline.series.reports import Request
 from pipeline.series.series import Series, date_ending, instant
 from pipeline.series.source import Source, Text, texts
 from pipeline.series.table import Table, parse_table
 from pipeline.series.timeline import column_of_dates, dated_rows, read_timeline
+from pipeline.series.words import matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +69,10 @@ class CaseFile:
         table, layout = self.table, self.layout
         selection, own = self._select(options, notes)
         column = None
+        if layout.measure is not None:
+            selection = of_measure(table, layout.measure, selection, options, notes)
+            if selection.measure and options.column and matching(options.column, [selection.measure]):
+                options = options.model_copy(update={"column": None})
         if layout.clock != "across":
             column = choose_column(table, layout, options, own)
             if own and options.location:
@@ -111,7 +116,9 @@ class CaseFile:
         if own := columns_of_place(table, layout, location):
             return selection, own
         names = self.locations(options)
-        advice = suggest(location, names, limit=40) if names else "It names none; leave the location out."
+        advice = suggest(location, names, limit=40) if names else "Leave the location out."
+        if not layout.places:
+            advice += f" To choose rows by a column of codes, use {way_out('where')}."
         raise InputError(f"{table.name} has no location {quote(location)}. {advice}")
 
     def _chosen_version(self, moments: Floats, as_of: date | None, notes: Notes) -> float:
@@ -144,7 +151,7 @@ class CaseFile:
             except InputError:
                 continue
             if np.sum(periods.value > 0) >= 8:
-                verdicts.add(judge(periods.value, column_name(request, column)).cumulative)
+                verdicts.add(judge(periods.value, telling_name(request, column)).cumulative)
         verdicts.discard(None)
         return Verdict(verdicts.pop() if len(verdicts) == 1 else None, "was judged by the file's other locations")
 

@@ -163,6 +163,10 @@ def _frame(source: pd.DataFrame | pd.Series) -> Text:
     limits.refuse_beyond(limits.ROWS, len(source), "rows", name)
     frame = source.to_frame(source.name or "value") if isinstance(source, pd.Series) else source
     index = frame.index
+    if isinstance(frame.columns, pd.RangeIndex) and isinstance(index, pd.RangeIndex):
+        return _written(name, frame.itertuples(index=False, name=None))
+    if isinstance(frame.columns, pd.RangeIndex):
+        frame = frame.rename(columns=lambda number: f"column {number + 1}")
     if index.names != [None] or not pd.api.types.is_numeric_dtype(index):
         frame = frame.reset_index(allow_duplicates=True)
     elif isinstance(source, pd.Series):
@@ -191,7 +195,7 @@ def _cell(value: Any) -> str:
         # A stored 3.601 is known to be a fraction, and a fourth decimal keeps it from passing for 3601.
         return digits + "0" if digits[-4:-3] == "." and "e" not in digits else digits
     if isinstance(value, pd.Period):
-        return str(value) if value.freqstr == "M" else value.end_time.date().isoformat()
+        return f"{value.start_time.date()} to {value.end_time.date()}"
     if isinstance(value, date):
         return value.isoformat()[:10]
     return " ".join(str(value).replace("\x00", "").split())

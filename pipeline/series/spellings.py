@@ -54,7 +54,13 @@ def full_year(year: int) -> int:
 
 def is_date(cell: str) -> bool:
     """Whether a cell is spelled as a date. A bare number is not, even 20200316."""
-    return not cell.isdecimal() and spelling(cell) is not None
+    return not cell.isdecimal() and (spelling(cell) is not None or bounds(cell) is not None)
+
+
+def bounds(cell: str) -> tuple[str, str] | None:
+    """The two dates of a period written as "16/03/2020 - 22/03/2020"."""
+    sides = re.split(r"\s+(?:-|to)\s+|\s*–\s*|(?<=-\d\d)/(?=\d{4}-)", cell[:80])
+    return (sides[0], sides[1]) if len(sides) == 2 and all(map(spelling, sides)) else None
 
 
 @lru_cache(maxsize=65536)

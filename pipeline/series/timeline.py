@@ -8,12 +8,11 @@ import pandas as pd
 
 from pipeline.arrays import Integers
 from pipeline.errors import InputError, quote
-from pipeline.series.dates import NOWHEN, Moments, day_end, from_spans, month_span, read_dates, read_weeks
+from pipeline.series.dates import NOWHEN, Moments, between, day_end, from_spans, month_span, read_dates, read_weeks
 from pipeline.series.layout import Layout
 from pipeline.series.notes import Notes, listed
 from pipeline.series.numbers import is_missing, is_number, number
 from pipeline.series.options import ReadOptions
-from pipeline.series.series import is_whole
 from pipeline.series.spellings import MONTHS, full_year
 from pipeline.series.table import Table
 from pipeline.series.words import fold, is_total
@@ -33,10 +32,7 @@ def read_timeline(table: Table, layout: Layout, options: ReadOptions) -> Moments
         return column_of_dates(table, layout.times[0], options)
     if layout.clock == "start and end":
         first, last = (column_of_dates(table, column, options) for column in layout.times)
-        inclusive = first.dated or (is_whole(first.end) and is_whole(last.end))
-        begin = first.end - inclusive
-        end = np.where((begin < last.end) & (first.dated == last.dated), last.end, np.nan)
-        return Moments(end, begin, last.dated, tuple(dict.fromkeys(first.notes + last.notes)))
+        return between(first, last)
     return _from_parts(table, layout, options)
 
 

@@ -23,7 +23,7 @@ CLERICAL = _set("created updated update modified published extracted downloaded 
 CASES = _set(
     "cases case confirmed conf positive positives infected infections incidence notifications casos caso "
     "confirmados confirmado positivos cas confirmes positifs casi positivi confermati falle faelle fall "
-    "fallzahl infektionen neuinfektionen gevallen kasus vaka случаи случаев newcases totalcases"
+    "fallzahl infektionen neuinfektionen gevallen kasus vaka случаи случаев "
 )
 OUTCOMES = _set(
     "deaths death dead died deceased fatalities muertes fallecidos defunciones obitos mortes deces deceduti "
@@ -39,14 +39,14 @@ DERIVED = _set(
 )
 NEW = _set(
     "new newly daily weekly monthly incident incidence inc increase today nuevos nuevas novos novas nouveaux "
-    "nouvelles nuovi neue neu nieuwe diarios baru новые новых newcases neuinfektionen"
+    "nouvelles nuovi neue neu nieuwe diarios baru новые новых neuinfektionen"
 )
 CUMULATIVE = _set(
     "cum cumul cumulative cumulated accumulated running ytd acumulados acumulado acumuladas cumules cumule "
     "cumulatif cumulativi kumulativ kumuliert kumulatif cumulatief"
 )
 # "Total" may as well mean over all places as over all time.
-TOTAL = _set("total totals tot totale totales totaal totaux totais gesamt summe sum subtotal всего totalcases")
+TOTAL = _set("total totals tot totale totales totaal totaux totais gesamt summe sum subtotal всего")
 COUNT = _set("value values count counts n number num no y observed observation anzahl numero nombre valor aantal")
 FILLER = _set("of de di the by in reported report covid covid19 19 lab laboratory all")
 MEASURE = CASES | OUTCOMES | NEW | CUMULATIVE | TOTAL | COUNT | FILLER
@@ -54,10 +54,10 @@ MEASURE = CASES | OUTCOMES | NEW | CUMULATIVE | TOTAL | COUNT | FILLER
 # From the widest kind of place to the narrowest.
 PLACES = (
     _set("continent"),
-    _set("country countries nation iso iso2 iso3 geoid pais pays land stato paese страна"),
+    _set("country countries adm0 nation iso iso2 iso3 geoid pais pays land stato paese страна"),
     _set("region regione regiao zone"),
-    _set("state states province provincia prname estado uf bundesland canton prefecture admin1 adm1 регион"),
-    _set("county district department departement departamento admin2 adm2 kreis landkreis lga fips"),
+    _set("state states province provincia prname estado uf bundesland canton prefecture adm1 регион"),
+    _set("county district department departement departamento adm2 kreis landkreis lga fips"),
     _set("city town municipality municipio commune comune ward"),
     _set("location locations place area entity jurisdiction geo geography territory site lieu lugar ort"),
 )
@@ -69,6 +69,8 @@ NOT_COUNTS = CODE | _set("lat latitude long lon lng longitude population pop ind
 _NEW_PLACES = re.compile(
     r"\b(new|nuevo) (york|jersey|mexico|hampshire|zealand|south|caledonia|brunswick|guinea|delhi|england|leon)"
 )
+_JOINABLE = TIME | STARTS | ENDS | MEASURE | DERIVED | CODE | _set("country state name")
+_JOINED = re.compile("({0})({0})({0})?".format("|".join(sorted(word for word in _JOINABLE if len(word) > 2))))
 _BREAKS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])|(?<=[A-Za-z]{3})(?=\d)")
 
 
@@ -89,7 +91,14 @@ def words(header: str) -> frozenset[str]:
     spaced = re.sub(r"\b(cases|casos|cas) (per|por|par) (day|dia|jour|week|month)\b", r"new \1", spaced)
     spaced = re.sub(r"\bto date\b", "cumulative", spaced) if spaced != "to date" else "end date"
     spaced = re.sub(r"\bw ([ce])\b", lambda found: "week " + {"c": "start", "e": "end"}[found[1]], spaced)
-    return frozenset(_NEW_PLACES.sub(r"\1\2", spaced).split())
+    spaced = re.sub(r"\badm(?:in)? (\d)\b", r"adm\1", _NEW_PLACES.sub(r"\1\2", spaced))
+    return frozenset(part for word in spaced.split() for part in _parts(word))
+
+
+def _parts(word: str) -> list[str]:
+    """A word such as "weekstart" or "cumcases" as the words that it joins."""
+    found = None if word in _JOINABLE else _JOINED.fullmatch(word)
+    return [part for part in found.groups() if part] if found else [word]
 
 
 def is_total(label: str) -> bool:
