@@ -8,12 +8,15 @@ from importlib import import_module
 from typing import Any
 
 _HOMES = {
+    "Backtest": "forecasting.backtest",
     "Fit": "fitting.result",
     "Forecast": "forecasting.forecast",
     "InputError": "errors",
     "Model": "model.model",
     "Recipe": "fitting.recipe",
     "Series": "series.series",
+    "backtest": "forecasting.backtest",
+    "compare": "output.comparison",
     "fit": "fitting.entry",
     "forecast": "forecasting.forecast",
     "load": "output.reopen",

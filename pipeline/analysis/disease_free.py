@@ -7,12 +7,18 @@ import numpy as np
 from pipeline.arrays import Flags, Floats, Integers, Values
 from pipeline.model.derivative import is_affine, jacobian
 from pipeline.model.evaluate import Evaluator
-from pipeline.model.expression import ZERO, simplify, substitute
+from pipeline.model.expression import ZERO, name, simplify, substitute
 from pipeline.model.model import Model
 
 MAX_STEPS = 1500
 # The largest error of one step on the way there, as a share of the compartment.
 STEP_ERROR = 0.02
+
+
+def tallies(model: Model) -> list[str]:
+    """The compartments on which no flow depends, such as a count of the dead."""
+    used = frozenset().union(*(rate.names for rate in model.expand([flow.rate for flow in model.flows])))
+    return [label for label in model.compartments if label not in used]
 
 
 class DiseaseFree:
@@ -29,6 +35,11 @@ class DiseaseFree:
         start = dict(zip(model.compartments, model.inline(model.state(table), given), strict=True))
         net = model.net_rates()
         rates = simplify(substitute(model.inline([net[label] for label in self._healthy], given), empty))
+        # A tally of deaths may grow for ever while all else rests. A gate can hold it still.
+        counted = tallies(model) if model.disease_free is None else []
+        self._gates = {i: f"{x}.open" for i, x in enumerate(self._healthy) if x in counted and rates[i] is not ZERO}
+        self._tally_rates = Evaluator([rates[i] for i in self._gates])
+        rates = [rate * name(self._gates[i]) if i in self._gates else rate for i, rate in enumerate(rates)]
         self._entering = [flow for flow in model.flows if flow.target in model.infected]
         self._inflows = Evaluator(substitute(model.inline([flow.rate for flow in self._entering], given), empty))
         self._start = Evaluator(substitute([start[label] for label in self._healthy], empty))
@@ -36,7 +47,7 @@ class DiseaseFree:
         self._affine = is_affine(rates, self._healthy)
 
     def __call__(self, values: Values) -> Floats:
-        """`[compartment, draw]`, NaN for a draw that has no such equilibrium."""
+        """`[compartment, draw]`, NaN for a draw that has no such equilibrium, and infinite for a tally that grows."""
         rest = self._rest(values)
         state = np.zeros((len(self.model.compartments), rest.shape[1]))
         state[[self.model.compartments.index(label) for label in self._healthy]] = rest
@@ -59,7 +70,7 @@ class DiseaseFree:
 
     def _leaks(self, values: Values, rest: Floats) -> Flags:
         inflows = self._inflows.stacked(self._at(values, rest), rest.shape[1:])
-        return np.abs(inflows) > 1e-12 * np.abs(rest).sum(axis=0)
+        return np.abs(inflows) > 1e-12 * np.where(np.isinf(rest), 0, rest).sum(axis=0)
 
     def _at(self, values: Values, state: Floats) -> Values:
         return {**values, **dict(zip(self._healthy, state, strict=True))}
@@ -70,6 +81,18 @@ class DiseaseFree:
         return np.nan_to_num(self._slopes.stacked(self._at(values, state)).reshape(n * n, -1).T.reshape(-1, n, n))
 
     def _rest(self, values: Values) -> Floats:
+        state = self._settle({**values, **dict.fromkeys(self._gates.values(), 0.0)})
+        if not self._gates:
+            return state
+        before = self._at(values, self._start.stacked(values, state.shape[1:]))
+        first, last = (np.abs(self._tally_rates.stacked(at, state.shape[1:])) for at in (before, self._at(values, state)))
+        growing = last > 1e-7 * first + 1e-15 * state.sum(axis=0)
+        if not growing.all():
+            state = self._settle({**values, **dict(zip(self._gates.values(), 1.0 - growing, strict=True))})
+        state[list(self._gates)] = np.where(growing, np.inf, state[list(self._gates)])
+        return state
+
+    def _settle(self, values: Values) -> Floats:
         draws = max([1, *map(np.size, values.values())])
         state = self._start.stacked(values, (draws,))
         if self.model.disease_free is not None or not self._healthy:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.analysis.disease_free import DiseaseFree
-from pipeline.arrays import Floats, Values
+from pipeline.arrays import Flags, Floats, Values
 from pipeline.model.derivative import derivatives, is_affine, jacobian
 from pipeline.model.evaluate import Evaluator
 from pipeline.model.expression import ZERO, Expression, apply, name, rewrite, walk
@@ -34,7 +34,7 @@ class NextGeneration:
     """The spectral radius of F V⁻¹ at any state. With `hold_totals`, as Rt defines F and V."""
 
     def __init__(self, model: Model, given: Collection[str] = (), *, hold_totals: bool = False) -> None:
-        self.model = model
+        self.model, self._at_rest = model, not hold_totals
         rates = model.expand([flow.rate for flow in model.flows])
         held = _totals(model, rates) if hold_totals else {}
         arriving, leaving = (rewrite(model.expand(terms), held) for terms in infection_terms(model))
@@ -46,11 +46,12 @@ class NextGeneration:
     def radius(self, values: Values, state: Floats) -> Floats:
         """`state[compartment, ...]` and the values, t among them, broadcast together.
 
-        NaN where someone can stay infectious for ever.
+        NaN where no flow is a new infection, where someone can stay infectious for ever, and, at rest, where
+        the signs of F and V show that a flow runs backwards.
         """
         shape, n, k = state.shape[1:], len(self.model.infected), len(self._entries)
         if not k:
-            return np.zeros(shape)
+            return np.full(shape, np.nan)
         values = {**values, **dict(zip(self.model.compartments, state, strict=True))}
         width = max(1, CHUNK * shape[-1] // (n * (n + k) * state[0].size))
         result = np.empty(shape)
@@ -59,7 +60,8 @@ class NextGeneration:
             some = {key: v[..., draws] if np.shape(v)[-1:] == shape[-1:] else v for key, v in values.items()}
             part = result[..., draws]
             entries = self._matrices.stacked(some, part.shape).reshape(k + n, n, -1)
-            part[:] = _radius(entries[:k], entries[k:], self._entries).reshape(part.shape)
+            backwards = self._at_rest and _runs_backwards(entries[:k], entries[k:])
+            part[:] = np.where(backwards, np.nan, _radius(entries[:k], entries[k:], self._entries)).reshape(part.shape)
         return result
 
 
@@ -93,6 +95,19 @@ class Reproduction:
         state = self.disease_free(values)
         radius = self._at_rest.radius({**values, "t": 0.0}, state)
         return np.where(np.isnan(state[0]), np.nan, radius)
+
+    def obstacle(self, values: Values) -> str | None:
+        """Why the first draw without an Rc has none; None if all have one."""
+        if not self.model.infected:
+            return "the model file does not say which compartments are `infected`"
+        if not any(map(self.model.is_new_infection, self.model.flows)):
+            return "no flow leads from an uninfected compartment to an infected one. List such flows in `new_infections`"
+        if not np.isnan(self.rc(values)).any():
+            return None
+        return self.disease_free.obstacle(values) or (
+            "the next-generation method does not apply: someone can stay infectious for ever, "
+            "or a flow is negative or has no slope at the disease-free state"
+        )
 
     def r0(self, values: Values, rc: Floats | None = None) -> Floats:
         """The same with every control off. Pass Rc if it is at hand."""
@@ -130,6 +145,12 @@ def _totals(model: Model, rates: Sequence[Expression]) -> dict[Expression, Expre
 
     walk(rates, search)
     return sums
+
+
+def _runs_backwards(f: Floats, v: Floats) -> Flags:
+    """With 1 - kappa below zero the spectral radius is positive again, and means nothing."""
+    noise = 1e-12 * np.abs(np.einsum("iid->id", v))
+    return (f < -noise).any(axis=(0, 1)) | ((v > noise) & ~np.eye(len(v), dtype=bool)[..., None]).any(axis=(0, 1))
 
 
 def _radius(f: Floats, v: Floats, entries: list[int]) -> Floats:

@@ -66,13 +66,13 @@ def calibrate(
             seconds["sampling"] = perf_counter() - sampling
             assert run.diagnosis is not None
             tree = to_arviz(problem, run.chains, np.random.default_rng([seed, 3]))
-            draws = draws_of(tree, list(map(str, tree["posterior"].data_vars)))
+            draws = draws_of(tree)
             summary = summarise(problem.unknowns.flatten(draws), run.diagnosis).rename_axis("name")
             summary.insert(0, "least_squares", table["estimate"])
             converged = run.diagnosis.meets(ess)
             warnings = [] if converged else [cautions.not_converged(run.diagnosis, ess, run.steps)]
             for stream in recipe.streams:
-                predicted = tree["posterior_predictive"][stream.name].values.reshape(-1, stream.end.size)
+                predicted = draws_of(tree, "posterior_predictive")[stream.name].T
                 warnings += cautions.cannot_follow(stream, cautions.predictive_scores(stream.observed, predicted))
             warnings += cautions.entangled(problem, estimate.best, draws) + cautions.about_priors(problem, draws)
             warnings += cautions.about_reproduction(problem, draws, list(draws))
@@ -98,10 +98,14 @@ def calibrate(
     )
 
 
-def check_settings(recipe: Recipe, seed: int, ess: int, max_steps: int) -> None:
+def check_sampling(seed: int, ess: int, max_steps: int) -> None:
     check_whole("--seed", seed, 0, 2**63 - 1)
     check_whole("--ess", ess, 1, MAX_ESS)
     check_whole("--max-steps", max_steps, 10, 10_000_000)
+
+
+def check_settings(recipe: Recipe, seed: int, ess: int, max_steps: int) -> None:
+    check_sampling(seed, ess, max_steps)
     if ess * (periods := sum(stream.end.size for stream in recipe.streams)) > MAX_POINTWISE:
         raise InputError(
             f"--ess {ess:,} with {periods:,} observations would not fit in memory. "

@@ -1,6 +1,7 @@
 """Keep the sampler's state on disk, so that a long fit can resume to the same result."""
 
 import json
+import os
 import time
 from contextlib import suppress
 from dataclasses import fields
@@ -13,7 +14,7 @@ from pipeline.fitting.sampler import Run
 
 # The clock decides only when to save, never what is drawn.
 EVERY_SECONDS = 5.0
-_NUMBERS = ("local", "stride", "steps", "burn_in", "tuning", "memory", "thin", "planned")
+_NUMBERS = [field.name for field in fields(Run) if field.type in (int, float)]
 
 
 class Checkpoint:
@@ -40,7 +41,8 @@ class Checkpoint:
         numbers = {key: getattr(run, key) for key in _NUMBERS}
         arrays = {field.name: getattr(run.mixture, field.name) for field in fields(Mixture)}
         header = json.dumps({"key": self._key, "numbers": numbers, "solves": self._solves})
-        partial = self._path.with_suffix(".partial")
+        # Two runs may be aimed at one folder.
+        partial = self._path.with_suffix(f".{os.getpid()}.partial")
         try:
             self._path.parent.mkdir(parents=True, exist_ok=True)
             with partial.open("wb") as file:

@@ -13,6 +13,7 @@ from pipeline.errors import InputError, quote
 from pipeline.fitting.assemble import assemble
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.seeding import Seeding, seeding
+from pipeline.fitting.source import with_zeros
 from pipeline.model.checks import check_known
 from pipeline.model.expression import number
 from pipeline.model.file import find_model
@@ -40,6 +41,8 @@ class DefaultRecipe:
     flow: str | None = None
     latent_days: float | None = None
     infectious_days: float | None = None
+    # Whether to fit the recent weeks alone even when a start is given.
+    sliding: bool = False
 
     @property
     def name(self) -> str:
@@ -57,6 +60,17 @@ class DefaultRecipe:
             raise InputError(f"{model.file}: has no `infected` list or no new infections, so it needs a recipe.")
         return model
 
+    def assumptions(self) -> list[str]:
+        """What is taken for granted at every place and date."""
+        if not self._durations:
+            return ["The model starts from its disease-free state, and keeps its file's other values."]
+        chosen = zip(("latent", "infectious"), (self.latent_days, self.infectious_days), strict=True)
+        return [
+            f"The {period} period is {days:g} days, a default for COVID-19. Pass --{period}-days for another disease."
+            for (period, given), days in zip(chosen, self._durations.values(), strict=True)
+            if given is None
+        ]
+
     def locations(self) -> list[str]:
         return self.file.locations(self._options(location=None))
 
@@ -64,10 +78,15 @@ class DefaultRecipe:
         return self.file.versions(self._options(**{"location": location} if location else {}))
 
     def series(
-        self, location: str | None = None, *, end: date | float | None = None, as_of: date | None = None
+        self,
+        location: str | None = None,
+        *,
+        end: date | float | None = None,
+        as_of: date | None = None,
+        zeros: bool = False,
     ) -> dict[str, Series]:
         overrides = {key: value for key, value in (("location", location), ("end", end)) if value is not None}
-        series = self.file.series(self._options(**overrides), as_of=as_of)
+        series = self.file.series(with_zeros(self._options(**overrides), zeros), as_of=as_of)
         return {"deaths" if "death" in series.column.casefold() else "cases": series}
 
     def recipe(
@@ -79,9 +98,11 @@ class DefaultRecipe:
         as_of: date | None = None,
     ) -> Recipe:
         ((label, whole),) = self.series(location, end=end, as_of=as_of).items()
-        series, from_start = _window(whole, chosen=self.reading.get("start") is not None)
+        series, from_start = _window(whole, chosen=self.reading.get("start") is not None and not self.sliding)
         if population is None:
-            raise InputError(f"{self.file.name}: a case file needs the size of its population. Pass --population N.")
+            raise InputError(
+                f"{self.file.table.name}: a case file needs the size of its population. Pass --population N."
+            )
         if not 2 * series.value.sum() < population < 1e12:
             raise InputError(
                 f"--population {population:g} will not do for the {series.value.sum():,.0f} {label} to be fitted. "
@@ -90,7 +111,7 @@ class DefaultRecipe:
             )
         document = self._document(label, series, population, from_start)
         name = self.name if series.location is None else f"{self.name}-{series.location}"
-        recipe = assemble(name, self.file.name, document, self.model, {label: series}, {})
+        recipe = assemble(name, self.file.table.name, document, self.model, {label: series}, {})
         return replace(recipe, notes=(*self._notes(recipe, from_start), *recipe.notes))
 
     def _options(self, **overrides: Any) -> ReadOptions:
@@ -138,7 +159,10 @@ class DefaultRecipe:
             return fresh(f"{wish}_") if taken else wish
 
         size, first, dispersion = fresh("population"), fresh(f"daily_{label}_at_start"), fresh("k")
-        parameters: dict[str, Any] = {size: population, **{k: f"1 / {days:g}" for k, days in self._durations.items()}}
+        parameters: dict[str, Any] = {
+            size: float(population),
+            **{k: f"1 / {days:g}" for k, days in self._durations.items()},
+        }
         if from_start:
             parameters |= {k: float(model.evaluator([off])({})[0]) for k, off in model.controls.items()}
         if len(seed.transmission) == 1:
@@ -184,16 +208,9 @@ class DefaultRecipe:
             f"Fitting {self.model.name} to {clock.label(stream.begin[0] + 1)} through {clock.label(stream.end[-1])}, "
             f"with the reports counting {' and '.join(self._flows)}. Pass --start to choose the span."
         ]
-        if self._durations:
-            chosen = zip(("latent", "infectious"), (self.latent_days, self.infectious_days), strict=True)
-            notes += [
-                f"The {period} period is {days:g} days, a default for COVID-19. Pass --{period}-days for another disease."
-                for (period, given), days in zip(chosen, self._durations.values(), strict=True)
-                if given is None
-            ]
-        else:
-            controls = " with its controls off" * (from_start and bool(self.model.controls))
-            notes.append(f"The model starts from its disease-free state{controls}, and keeps its file's other values.")
+        notes += self.assumptions()
+        if from_start and self.model.controls:
+            notes.append(f"The outbreak starts with the model's controls off: {', '.join(self.model.controls)}.")
         if not from_start:
             notes.append("These weeks do not take in the outbreak's start, so Rt is reported but not R0.")
         return notes

@@ -45,7 +45,10 @@ class Estimate:
     modes: list[Mode]
 
 
-def least_squares(problem: Problem, rng: np.random.Generator, progress: Progress = silent) -> Estimate:
+def least_squares(
+    problem: Problem, rng: np.random.Generator, progress: Progress = silent, *, polish: bool = True
+) -> Estimate:
+    """Without `polish`, `best` is only the best of `modes`, which is all that sampling needs."""
     starts, residuals = _starts(problem, rng), Residuals(problem, natural=False)
     found = []
     for i, start in enumerate(starts):
@@ -57,6 +60,8 @@ def least_squares(problem: Problem, rng: np.random.Generator, progress: Progress
             distinct.append(mode)
     heaviest = max(mode.log_mass for mode in distinct)
     modes = [mode for mode in distinct if mode.log_mass > heaviest - NEGLIGIBLE]
+    if not polish:
+        return Estimate(modes[0], modes)
     natural = Residuals(problem, natural=True)
     polished = [descend(problem, natural, mode.point, precise=True) for mode in distinct[:3]]
     progress("Least squares", 1)

@@ -38,7 +38,7 @@ def fingerprint(recipe: Recipe) -> str:
 
 
 def _portable(recipe: Recipe) -> tuple[dict[str, Any], dict[str, str]]:
-    document, data = deepcopy(dict(recipe.document)), {}
+    document, data = deepcopy(dict(recipe.document)), dict[str, str]()
     document["model"] = STORED_MODEL
     document.pop("data", None)
     if location := recipe.streams[0].series.location:

@@ -1,5 +1,7 @@
 """Between the sampler's draws and ArviZ's labelled groups."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -8,7 +10,6 @@ from arviz_stats.base import array_stats
 
 from pipeline.arrays import Floats
 from pipeline.fitting.convergence import ENSEMBLES, Diagnosis
-from pipeline.fitting.prediction import Draws
 from pipeline.fitting.problem import Problem
 
 PRIOR_DRAWS = 2000
@@ -57,11 +58,14 @@ def prior_draws(problem: Problem, count: int, rng: np.random.Generator) -> dict[
         return draws | {drift.name: np.exp(forcings[drift.forcing].values[1:]) for drift in problem.recipe.drifts}
 
 
-def draws_of(posterior: xr.DataTree, names: list[str]) -> Draws:
-    return {
-        label: posterior["posterior"][label].values.reshape(-1, *posterior["posterior"][label].shape[2:]).T
-        for label in names
-    }
+def arrays_of(tree: xr.DataTree, group: str = "posterior") -> dict[str, Floats]:
+    """`[chain, draw, ...]` by name."""
+    return {str(label): np.asarray(values) for label, values in tree[group].data_vars.items()}
+
+
+def draws_of(tree: xr.DataTree, group: str = "posterior") -> dict[str, Floats]:
+    """`[..., draw]` by name."""
+    return {label: values.reshape(-1, *values.shape[2:]).T for label, values in arrays_of(tree, group).items()}
 
 
 def summarise(flat: dict[str, Floats], diagnosis: Diagnosis) -> pd.DataFrame:
@@ -78,7 +82,7 @@ def summarise(flat: dict[str, Floats], diagnosis: Diagnosis) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=SUMMARY_COLUMNS[1:])
 
 
-def _pointwise(problem: Problem, points: Floats, rng: np.random.Generator) -> dict[str, dict[str, Floats]]:
+def _pointwise(problem: Problem, points: Floats, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
     recipe, n = problem.recipe, len(points)
     log_likelihood = {stream.name: np.empty((stream.end.size, n)) for stream in recipe.streams}
     predictive = {stream.name: np.empty((stream.end.size, n)) for stream in recipe.streams}

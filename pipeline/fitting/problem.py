@@ -75,7 +75,8 @@ class Problem:
             priors = np.empty_like(jacobians)
             for i, (label, prior) in enumerate(self.recipe.priors.items()):
                 priors[i] = prior.log_density(draws[label])
-            normal, log_sds = points[:, self.unknowns.normal].T, np.empty((0, len(points)))
+            normal = points[:, self.unknowns.normal].T
+            log_sds: Floats = np.empty((0, len(points)))
             if self.recipe.drifts:
                 steps, log_sds = self.wander.residuals(draws, forcings, prediction)
                 normal = np.concatenate([normal, steps])

@@ -79,9 +79,10 @@ def _peak(prior: Prior, natural: bool) -> tuple[float, float]:
             value, jacobian = prior.value(coordinate)
             return np.nan_to_num(prior.log_density(value) + (0 if natural else jacobian), nan=-1e300, posinf=-1e300)
 
-    grid = np.sinh(np.linspace(*np.arcsinh(prior.reach), 401))
+    low, high = np.arcsinh(prior.reach)
+    grid = np.sinh(np.linspace(low, high, 401))
     best = int(density(grid).argmax())
     bracket = grid[max(best - 1, 0)], grid[min(best + 1, 400)]
     found = minimize_scalar(lambda x: -density(x), bounds=bracket, method="bounded", options={"xatol": 1e-9}).x
-    peak = max(np.float64(found), grid[best], key=lambda x: float(density(x)))
+    peak = max(np.array(found), np.array(grid[best]), key=lambda x: float(density(x)))
     return float(peak), float(density(peak))

@@ -46,7 +46,8 @@ class Fit:
         """The posterior draws as the solver takes them; after least squares alone, the estimate as one draw."""
         unknowns = self.problem.unknowns
         if self.posterior is not None:
-            return draws_of(self.posterior, unknowns.names)
+            stored = draws_of(self.posterior)
+            return {label: stored[label] for label in unknowns.names}
         estimate = self.least_squares["estimate"]
         rows = {label: estimate[estimate.index.str.startswith(f"{label}[")] for label in unknowns.axes}
         return {k: rows[k].to_numpy()[:, None] if k in rows else np.array([estimate[k]]) for k in unknowns.names}

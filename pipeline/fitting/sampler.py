@@ -56,6 +56,11 @@ class Run:
     def chains(self) -> Floats:
         return as_chains(self.kept)
 
+    @property
+    def points(self) -> Floats:
+        """`[draw, coordinate]`, one chain after another."""
+        return self.chains.reshape(-1, self.kept.shape[2])[:, :-1]
+
 
 def sample(
     target: Target,
@@ -85,7 +90,7 @@ def sample(
             count = max(min(run.planned - len(run.kept), max(BLOCK // run.thin, 1), room), 4 - len(run.kept))
             run.kept = np.concatenate([run.kept, _advance(run, target, guard, count, run.thin, rng)[0]])
             if len(run.kept) >= run.planned or count >= room:
-                quantities = target.quantities(run.chains.reshape(-1, run.kept.shape[2])[:, :-1])
+                quantities = target.quantities(run.points)
                 run.diagnosis = diagnose({label: q.reshape(ENSEMBLES, -1) for label, q in quantities.items()})
                 settled = is_settled(run.kept)
                 if count >= room or (settled and run.diagnosis.meets(ess)):

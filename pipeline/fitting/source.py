@@ -82,6 +82,10 @@ class RecipeFile:
     def model(self) -> Model:
         return find_model(self.table.model, self.path.parent, place(str(self.path), "model"))
 
+    def assumptions(self) -> list[str]:
+        """A recipe states its own."""
+        return []
+
     def locations(self) -> list[str]:
         """The places in the first stream's file."""
         file, options = self._stream_source(next(iter(self.table.observe)), {"location": None})
@@ -92,13 +96,18 @@ class RecipeFile:
         return file.versions(options)
 
     def series(
-        self, location: str | None = None, *, end: date | float | None = None, as_of: date | None = None
+        self,
+        location: str | None = None,
+        *,
+        end: date | float | None = None,
+        as_of: date | None = None,
+        zeros: bool = False,
     ) -> dict[str, Series]:
-        """By stream, as it was known at `end`, or in the version `as_of`."""
+        """By stream, as it was known at `end`, or in the version `as_of`. With `zeros`, every zero stands."""
         found = {}
         for key, stream in self.table.observe.items():
             file, options = self._stream_source(key, _given(location=location, end=end))
-            found[key] = self._read(file, options, stream.state is not None, as_of, "observe", key)
+            found[key] = self._read(file, with_zeros(options, zeros), stream.state is not None, as_of, "observe", key)
         return found
 
     def recipe(
@@ -167,6 +176,10 @@ class RecipeFile:
             return file.series(options, level=level, as_of=as_of if versioned else None)
         except InputError as fault:
             raise InputError(f"{place(str(self.path), *keys)}: {fault}") from None
+
+
+def with_zeros(options: ReadOptions, wanted: bool) -> ReadOptions:
+    return options.model_copy(update={"keep": (*options.keep, "zeros")}) if wanted else options
 
 
 def _given(**settings: Any) -> dict[str, Any]:

@@ -83,7 +83,7 @@ class Unknowns:
 
     def flatten(self, draws: Draws) -> dict[str, Floats]:
         """One entry for each row of a summary, such as `beta_drift[2020-04-02]`."""
-        flat = {}
+        flat: dict[str, Floats] = {}
         for label, values in draws.items():
             if label in self.axes:
                 flat |= {f"{label}[{key}]": row for key, row in zip(self.axes[label].labels, values, strict=True)}

@@ -54,13 +54,13 @@ class Wander:
         pending = []
         for i, (drift, sd) in enumerate(zip(self._recipe.drifts, self._drift_sds(draws), strict=True)):
             knots, known = drift.knots(until), forcings[drift.forcing].values[: 1 if afresh else None]
-            path = np.concatenate([known, np.zeros((knots.size - len(known), known.shape[1]))])
-            forcings[drift.forcing] = Forcing(knots, path)
+            blank = np.zeros((knots.size - len(known), known.shape[1]))
+            forcings[drift.forcing] = Forcing(knots, np.concatenate([known, blank]))
             pending += [(knots[k], i, k, drift, sd) for k in range(len(known) - 1, knots.size - 1)]
         state, now = None, 0.0
         # In order of time, so that a longer horizon repeats the draws of a shorter one.
         for time, _, k, drift, sd in sorted(pending, key=lambda entry: entry[:2]):
-            states = np.empty(0)
+            states: Floats = np.empty(0)
             if drift.towards == "threshold":
                 at = np.array([time])
                 states = self._predictor.solver.solve(values, at, forcings=forcings, start=now, state=state).states

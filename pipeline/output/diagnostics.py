@@ -17,6 +17,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy.stats import gaussian_kde
 
 from pipeline.fitting.convergence import varies
+from pipeline.fitting.posterior import arrays_of
 from pipeline.fitting.result import Fit
 from pipeline.output.style import BLUE, GREY, INK, PALETTE, SETTINGS
 from pipeline.progress import Progress, silent
@@ -43,14 +44,13 @@ def draw_diagnostics(fit: Fit, folder: Path, suffix: str, progress: Progress = s
 
 def _scalars(fit: Fit) -> dict[str, Any]:
     """`[chain, draw]` by label: the named parameters and R0, and the last knot of each drift."""
-    posterior, found = fit.require_posterior()["posterior"], {}
-    for label in map(str, posterior.data_vars):
-        values = posterior[label].values
+    posterior, found = arrays_of(fit.require_posterior()), {}
+    for label, values in posterior.items():
         if values.ndim == 2 and varies(values) and (label != "Rc" or "R0" not in posterior):
             found[label] = values
-    found |= {f"{drift.name}, last": posterior[drift.name].values[:, :, -1] for drift in fit.recipe.drifts}
-    first = next(iter(posterior.data_vars))
-    return dict(list(found.items())[:MOST_PANELS]) or {str(first): np.atleast_3d(posterior[first].values)[:, :, 0]}
+    found |= {f"{drift.name}, last": posterior[drift.name][:, :, -1] for drift in fit.recipe.drifts}
+    first = next(iter(posterior))
+    return dict(list(found.items())[:MOST_PANELS]) or {first: np.atleast_3d(posterior[first])[:, :, 0]}
 
 
 def _tree(**groups: dict[str, Any]) -> xr.DataTree:
@@ -92,7 +92,7 @@ def _chains() -> list[Line2D]:
 
 def _trace(fit: Fit) -> Figure:
     arrays = _thinned(_scalars(fit))
-    visuals = {"trace": {"linewidth": 0.5, "alpha": 0.7}, "label": False, "xlabel_trace": False}
+    visuals: Any = {"trace": {"linewidth": 0.5, "alpha": 0.7}, "label": False, "xlabel_trace": False}
     size = _size(10, 0.8 + 1.35 * len(arrays))
     plot = azp.plot_trace_dist(_tree(posterior=arrays), compact=False, visuals=visuals, **size)
     figure = _finish(plot, _chains())
@@ -117,9 +117,9 @@ def _rank(fit: Fit) -> Figure:
 
 def _priors(fit: Fit) -> Figure:
     """Each panel spans the posterior, and as much of the prior as leaves the posterior visible."""
-    stored = fit.require_posterior()["prior"]
+    stored = arrays_of(fit.require_posterior(), "prior")
     posterior = _thinned(_scalars(fit), 2 * SHOWN)
-    prior = {label: np.atleast_3d(stored[label.removesuffix(", last")].values)[:, :, -1] for label in posterior}
+    prior = {label: np.atleast_3d(stored[label.removesuffix(", last")])[:, :, -1] for label in posterior}
     prior = {label: np.nan_to_num(values, nan=0.0) for label, values in prior.items()}
     spans = {}
     for label, values in posterior.items():
@@ -164,7 +164,7 @@ def _pairs(fit: Fit) -> Figure:
             if s >= np.sort(strength)[-MOST_PAIRS]
         }
     side = max(5, 1.5 * len(arrays))
-    visuals = {"scatter": {"color": BLUE, "alpha": 0.25, "size": 5, "width": 0}, "dist": {"color": BLUE}}
+    visuals: Any = {"scatter": {"color": BLUE, "alpha": 0.25, "size": 5, "width": 0}, "dist": {"color": BLUE}}
     figure: Figure = azp.plot_pair(_tree(posterior=arrays), visuals=visuals, **_size(side, side)).viz["figure"].item()
     for axes in figure.axes:
         axes.xaxis.set_major_locator(MaxNLocator(3))
@@ -190,7 +190,7 @@ def _predictive(fit: Fit) -> Figure:
     figure = _finish(plot, [*handles, Patch(color=BLUE, alpha=0.5, label="Predicted: median, 50% and 95% intervals")])
     for stream, axes in zip(streams, figure.axes, strict=False):
         ticks = np.unique(np.linspace(0, stream.end.size - 1, 7).round().astype(int))
-        axes.set_xticks(ticks, [fit.recipe.clock.label(stream.end[i]) for i in ticks])
+        axes.set_xticks(ticks, [fit.recipe.clock.label(end) for end in stream.end[ticks]])
         axes.set(
             title="", xlabel="End of the reporting period", ylabel=f"{stream.name}{', running total' * stream.totals}"
         )

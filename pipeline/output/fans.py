@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from pipeline.fitting.posterior import draws_of
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.fitting.stream import Stream
@@ -138,7 +139,7 @@ def _reproduction(figure: Figure, fit: Fit, table: pd.DataFrame) -> None:
     beside = "R0" in fit.summary.index and fit.posterior is not None
     if beside and fit.posterior is not None:
         axes, row = figure.add_subplot(grid[:2]), fit.summary.loc["R0"]
-        draws = fit.posterior["posterior"]["R0"].values.ravel()
+        draws = draws_of(fit.posterior)["R0"]
         span = np.quantile(draws, [0.0005, 0.9995]) + np.array([-1e-3, 1e-3]) * row["median"]
         axes.hist(draws, bins=40, range=tuple(span), density=True, color=BLUE, alpha=0.45)
         axes.axvline(row["median"], color=BLUE)

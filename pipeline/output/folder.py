@@ -1,24 +1,32 @@
 """Change the files of a results folder all at once, and leave every other file in it alone.
 
-The new files are first written beside the folder, and a rename marks them as ready: from then on, whoever
-next takes the lock finishes the change. While the files are moved in one by one, a whole copy of the new
-folder, made of hard links, is swapped into its place, so that no moment shows a mixture. Where the system
-cannot swap two folders, a mixture can show until the change is finished.
+The new files are first written beside the folder. A twin of the folder, made of hard links and holding the
+new files, is swapped into its place while the original is brought up to date, so no moment shows a mixture.
+Where the system cannot swap two folders, a rename marks the new files as ready and they are moved in one by
+one; if that is cut short, whoever next takes the lock finishes it.
 """
 
 import ctypes
 import json
 import os
 import shutil
+import signal
+import stat
 import sys
-from collections.abc import Collection, Iterator, Mapping
+import threading
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
+
+from pipeline.errors import InputError
 
 # Linking more of the user's files than this would take longer than the moment that it protects.
 MOST_LINKS = 20_000
+
+# A file's bytes, or a file that holds them already.
+Content = bytes | Path
 
 
 def scratch(folder: Path) -> Path:
@@ -43,13 +51,39 @@ def locked(folder: Path) -> Iterator[None]:
         except (ImportError, OSError):
             with suppress(PermissionError):
                 stack.enter_context(FileLock(folder.with_name(f".{folder.name}.lock")))
-        if (scratch(folder) / "ready").is_dir():
-            _move_in(scratch(folder) / "ready", folder)
+        if (ready := scratch(folder) / "ready").is_dir():
+            # A folder that the user has since removed stays removed.
+            if folder.is_dir():
+                _move_in(ready, folder, shutil.move)
             _tidy(scratch(folder))
         yield
 
 
-def replace_files(folder: Path, files: Mapping[str, bytes], remove: Collection[str] = ()) -> None:
+@contextmanager
+def waiting_room(folder: Path) -> Iterator[Path]:
+    """A place, for one run at a time, where parts of the results wait for the rest. It outlasts a run cut short."""
+    folder.absolute().parent.mkdir(parents=True, exist_ok=True)
+    work = scratch(folder)
+    room, claim = work / "waiting", FileLock(work / "waiting.lock")
+    with locked(folder):
+        room.mkdir(parents=True, exist_ok=True)
+        try:
+            claim.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"{folder}: another run is at work on it. Wait for it, or choose another --out.") from None
+    try:
+        yield room
+        _remove(room)
+    finally:
+        with locked(folder):
+            claim.release()
+            (work / "waiting.lock").unlink(missing_ok=True)
+            for empty in room, work:
+                with suppress(OSError):
+                    empty.rmdir()
+
+
+def replace_files(folder: Path, files: Mapping[str, Content], remove: Collection[str] = ()) -> None:
     """Write `files` and delete `remove`, both named by paths within the folder. Call it under `locked`."""
     folder = folder.resolve()
     work = scratch(folder)
@@ -62,56 +96,77 @@ def replace_files(folder: Path, files: Mapping[str, bytes], remove: Collection[s
         if not folder.exists():
             (new / "files").rename(folder)
             return
-        swappable = work.parent != folder and _make_twin(folder, twin, new)
-        new.rename(ready)
-        swapped = swappable and _swap(twin, folder)
-        _move_in(ready, twin if swapped else folder)
-        if swapped:
-            # The original goes back, since a shell may stand in it and the user's files are its own.
-            _swap(twin, folder)
-        ready.rename(new)
+        with _uninterrupted():
+            if work.parent != folder and _make_twin(folder, twin, new) and _swap(twin, folder):
+                # The original goes back, since a shell may stand in it. Failing that, the twin serves.
+                with suppress(OSError):
+                    _move_in(new, twin, shutil.move)
+                    _swap(twin, folder)
+            else:
+                new.rename(ready)
+                _move_in(ready, folder, shutil.move)
+                ready.rename(new)
     finally:
         if not ready.exists():
             _tidy(work)
 
 
-def _write(path: Path, content: bytes) -> None:
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C until the end of the block."""
+    usual, pressed = signal.getsignal(signal.SIGINT), list[object]()
+    if usual is None or threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    signal.signal(signal.SIGINT, lambda *received: pressed.append(received))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+    if pressed:
+        signal.raise_signal(signal.SIGINT)
+
+
+def _write(path: Path, content: Content) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, Path):
+        with suppress(OSError):
+            return os.link(content, path)
+        content = content.read_bytes()
     with path.open("wb") as file:
         file.write(content)
         file.flush()
-        os.fsync(file.fileno())
+        return os.fsync(file.fileno())
 
 
 def _make_twin(folder: Path, twin: Path, change: Path) -> bool:
-    entries = 0
-    for _, folders, files in os.walk(folder):
-        if (entries := entries + len(folders) + len(files)) > MOST_LINKS:
+    allowed = MOST_LINKS
+    for place, folders, files in os.walk(folder):
+        # The many places of one run are all ours, and do not count.
+        if "run.json" in files and Path(place) != folder:
+            folders.clear()
+        elif (allowed := allowed - len(folders) - len(files)) < 0:
             return False
     # A link to a folder elsewhere would carry the twin's changes there too early.
-    if any((folder / path.name).is_symlink() for path in (change / "files").iterdir() if path.is_dir()):
+    touched = [Path(place).relative_to(change / "files") for place, _, _ in os.walk(change / "files")]
+    if any((folder / part).is_symlink() for part in touched):
         return False
     try:
         shutil.copytree(folder, twin, symlinks=True, copy_function=os.link)
-        _move_in(change, twin, copy=False)
+        _move_in(change, twin, os.link)
     except OSError:
         return False
     return True
 
 
-def _move_in(change: Path, folder: Path, *, copy: bool = True) -> None:
-    """Doing it twice does no harm. `run.json` goes last, so that a mixture fails its checksums."""
+def _move_in(change: Path, folder: Path, put: Callable[[Path, Path], object]) -> None:
+    """It can be taken up again after any step. `run.json` goes last, so that a mixture fails its checksums."""
     sources = [path for path in (change / "files").rglob("*") if path.is_file()]
-    for source in sorted(sources, key=lambda path: path.name == "run.json"):
+    for source in sorted(sources, key=lambda path: (path.name == "run.json", -len(path.parts))):
         target = folder / source.relative_to(change / "files")
         target.parent.mkdir(parents=True, exist_ok=True)
         target.unlink(missing_ok=True)
-        try:
-            os.link(source, target)
-        except OSError:
-            if not copy:
-                raise
-            shutil.copyfile(source, target)
+        put(source, target)
     for name in json.loads((change / "remove.json").read_bytes()):
         (folder / name).unlink(missing_ok=True)
         for parent in Path(name).parents[:-1]:
@@ -132,11 +187,19 @@ def _swap(first: Path, second: Path) -> bool:
 
 
 def _tidy(work: Path) -> None:
-    """Clear all but a checkpoint. Being ready is given up first, and in one step."""
+    """Clear all but a checkpoint and the waiting room. Being ready is given up first, and in one step."""
+    _remove(work / "new")
     if (work / "ready").exists():
-        shutil.rmtree(work / "new", ignore_errors=True)
         (work / "ready").rename(work / "new")
     for name in "new", "twin":
-        shutil.rmtree(work / name, ignore_errors=True)
+        _remove(work / name)
     with suppress(OSError):
         work.rmdir()
+
+
+def _remove(tree: Path) -> None:
+    """A twin has the permissions of the user's own folders, which may forbid emptying it."""
+    for place, _, _ in os.walk(tree):
+        with suppress(OSError):
+            Path(place).chmod(stat.S_IRWXU)
+    shutil.rmtree(tree, ignore_errors=True)

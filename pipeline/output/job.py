@@ -13,7 +13,7 @@ from pipeline.fitting.result import Fit
 from pipeline.forecasting.forecast import TABLES, Forecast, forecast
 from pipeline.forecasting.periods import check_horizon
 from pipeline.output.folder import locked, scratch
-from pipeline.output.manifest import FORECAST, RUN, check_destination, read_manifest, write_results
+from pipeline.output.manifest import FORECAST, RUN, check_destination, manifests, read_manifest, write_results
 from pipeline.output.reopen import find_results, load
 from pipeline.output.store import check_figure_format, forecast_files, result_files
 from pipeline.progress import Progress, silent
@@ -77,7 +77,7 @@ def forecast_again(
     folder = find_results(name)
     with locked(folder):
         figure_format = read_manifest(folder).get("figure_format") if figures else None
-        run = (folder / RUN).read_bytes()
+        run = manifests(folder)
     fit = load(name)
     ahead = forecast(fit, horizon=horizon, intervals=intervals, scenarios=scenarios)
     write_results(folder, forecast_files(fit, ahead, figure_format), [FORECAST], expect=run)

@@ -7,13 +7,12 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from pipeline.errors import InputError
-from pipeline.output.folder import locked, replace_files
+from pipeline.output.folder import Content, locked, replace_files
 
 FORMAT = 1
 RUN, FORECAST = "run.json", "forecast.json"
@@ -28,8 +27,10 @@ def checksum(content: bytes) -> str:
 
 
 def with_manifest(name: str, facts: Mapping[str, Any], files: Mapping[str, bytes]) -> dict[str, bytes]:
-    sums = {path: checksum(content) for path, content in sorted(files.items())}
-    text = json.dumps({"format": FORMAT, **facts, "files": sums}, indent=2, ensure_ascii=False) + "\n"
+    """The files and their manifest. If `facts` has `files`, those stay listed."""
+    sums = {**facts.get("files", {}), **{path: checksum(content) for path, content in files.items()}}
+    whole = {"format": FORMAT, **facts, "files": dict(sorted(sums.items()))}
+    text = json.dumps(whole, indent=2, ensure_ascii=False) + "\n"
     return {**files, name: text.encode(errors="replace")}
 
 
@@ -60,11 +61,9 @@ def read_listed(folder: Path, facts: Mapping[str, Any], name: str) -> bytes:
         content = (folder / name).read_bytes()
     except OSError:
         raise damaged(folder, f"{name} is missing") from None
-    # Git and editors on Windows may change a text file's line ends, and nothing else.
-    for version in content, content.replace(b"\r\n", b"\n"):
-        if checksum(version) == facts["files"].get(name):
-            return version
-    raise damaged(folder, f"{name} has changed since it was written")
+    if (written := _as_written(content, facts["files"].get(name))) is None:
+        raise damaged(folder, f"{name} has changed since it was written")
+    return written
 
 
 def check_destination(folder: Path, names: Sequence[str] = (RUN,)) -> None:
@@ -79,24 +78,60 @@ def check_destination(folder: Path, names: Sequence[str] = (RUN,)) -> None:
         blocked = any(os.path.lexists(folder / p) and not (folder / p).is_dir() for p in Path(name).parents[:-1])
         if blocked or path.is_dir() or (name not in ours and os.path.lexists(path) and not _is_wreck(folder)):
             raise InputError(
-                f"{path}: is not from an earlier run, and the results would overwrite it. Move it, or choose another --out."
+                f"{path}: is not from an earlier run, and the results would overwrite it. "
+                "Move it, or choose another --out."
             )
 
 
 def write_results(
-    folder: Path, files: Mapping[str, bytes], replacing: Sequence[str] = (RUN, FORECAST), expect: bytes | None = None
+    folder: Path,
+    files: Mapping[str, bytes],
+    replacing: Sequence[str] = (RUN, FORECAST),
+    *,
+    expect: Mapping[str, bytes] | None = None,
+    parts: Sequence[Path] = (),
 ) -> None:
-    """Put `files` in place of those that the manifests `replacing` list. `expect` is the run.json they need."""
-    folder.absolute().parent.mkdir(parents=True, exist_ok=True)
-    with locked(folder):
-        if expect is not None and (folder / RUN).read_bytes() != expect:
-            raise InputError(f"{folder}: another run replaced these results meanwhile. Run the command again.")
-        check_destination(folder, list(files))
-        old = _listed(folder, replacing)
-        try:
-            replace_files(folder, {**files, **_edits(folder, old, files)}, [n for n in old if (folder / n).is_file()])
-        except OSError as fault:
-            raise OSError(fault.errno, f"the results could not be written ({fault.strerror})", str(folder)) from None
+    """Put `files` in place of those that the manifests `replacing` list.
+
+    `expect` holds the `manifests` from which they were made. `parts` are whole results folders, each to take
+    the place of the folder of its name within this one, in the same step.
+    """
+    try:
+        folder.absolute().parent.mkdir(parents=True, exist_ok=True)
+        with locked(folder):
+            if expect is not None and manifests(folder) != expect:
+                raise InputError(f"{folder}: another run replaced these results meanwhile. Run the command again.")
+            new, old = _change(folder, files, replacing)
+            for part in parts:
+                within = {name: part / name for name in _listed(part, (RUN, FORECAST))}
+                more, stale = _change(folder / part.name, within, (RUN, FORECAST))
+                new |= {f"{part.name}/{name}": content for name, content in more.items()}
+                old += [f"{part.name}/{name}" for name in stale]
+            replace_files(folder, new, old)
+    except OSError as fault:
+        raise OSError(fault.errno, f"the results could not be written ({fault.strerror})", str(folder)) from None
+
+
+def manifests(folder: Path) -> dict[str, bytes]:
+    """They change whenever the results do."""
+    return {name: (folder / name).read_bytes() for name in (RUN, FORECAST) if (folder / name).is_file()}
+
+
+def _change(
+    folder: Path, files: Mapping[str, Content], replacing: Sequence[str]
+) -> tuple[dict[str, Content], list[str]]:
+    """What to write and what to delete. A file that the new manifests list, but do not bring, stays."""
+    check_destination(folder, list(files))
+    relisted = [json.loads(text)["files"] for name in replacing if isinstance(text := files.get(name), bytes)]
+    staying = set[str]().union(*relisted) - set(files)
+    # A list may come from someone else, with a link that leads out of the folder.
+    home = folder.resolve()
+    old = {
+        name: expected
+        for name, expected in _listed(folder, replacing).items()
+        if name not in staying and (folder / name).is_file() and (folder / name).parent.resolve().is_relative_to(home)
+    }
+    return {**files, **_edits(folder, old, files)}, list(old)
 
 
 def _is_inside(name: str) -> bool:
@@ -109,13 +144,14 @@ def _is_wreck(folder: Path) -> bool:
     try:
         read_manifest(folder)
     except InputError:
-        return all((folder / name).is_file() for name in ("recipe.toml", "summary.csv", "least_squares.csv"))
+        signs = ("recipe.toml", "summary.csv", "least_squares.csv"), ("overview.csv", "overview.html", "forecast.csv")
+        return any(all((folder / name).is_file() for name in names) for names in signs)
     return (folder / FORECAST).is_file() and not _listed(folder, [FORECAST])
 
 
-def _listed(folder: Path, manifests: Sequence[str]) -> dict[str, str]:
+def _listed(folder: Path, names: Sequence[str]) -> dict[str, str]:
     listed: dict[str, str] = {}
-    for name in manifests:
+    for name in names:
         try:
             listed |= {**read_manifest(folder, name)["files"], name: ""}
         except NewerFormatError:
@@ -125,13 +161,22 @@ def _listed(folder: Path, manifests: Sequence[str]) -> dict[str, str]:
     return listed
 
 
-def _edits(folder: Path, old: Mapping[str, str], files: Mapping[str, bytes]) -> dict[str, bytes]:
-    """A recipe or model that the user has edited in place is theirs, so it is kept under a new name."""
+def _edits(folder: Path, old: Mapping[str, str], files: Mapping[str, Content]) -> dict[str, bytes]:
+    """A recipe, model, table or page that the user has edited in place is theirs, so it is kept under a new name."""
     kept = {}
     for name, expected in old.items():
-        with suppress(OSError):
-            if name.endswith(".toml") and checksum(text := (folder / name).read_bytes()) != expected:
-                names = (f"{name.removesuffix('.toml')}.edited-{n}.toml" for n in count(1))
-                if text != files.get(name):
-                    kept[next(free for free in names if not (folder / free).exists())] = text
+        stem, _, suffix = name.rpartition(".")
+        if suffix in ("toml", "csv", "html"):
+            text = (folder / name).read_bytes()
+            if _as_written(text, expected) is None and text != files.get(name):
+                names = (f"{stem}.edited-{n}.{suffix}" for n in count(1))
+                kept[next(free for free in names if not os.path.lexists(folder / free))] = text
     return kept
+
+
+def _as_written(content: bytes, expected: str | None) -> bytes | None:
+    """Git and editors on Windows may change a text file's line ends, and nothing else."""
+    if checksum(content) != expected:
+        content = content.replace(b"\r\n", b"\n")
+        return content if checksum(content) == expected else None
+    return content

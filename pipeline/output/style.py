@@ -17,6 +17,11 @@ BLUE, ORANGE, GREEN, PINK, GOLD, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7
 INK, GREY = "#222222", "#8A8A8A"
 PALETTE = [BLUE, ORANGE, GREEN, PINK, GOLD, SKY, INK, GREY]
 
+# For ticks years, months and days apart, and closer: their labels, the first of a year, and the axis's corner.
+_TICKS = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%S"]
+_FIRST_TICKS = ["", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+_CORNER = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+
 SETTINGS: dict[Any, Any] = {
     "font.size": 10,
     "axes.titlesize": 11,
@@ -43,7 +48,9 @@ def drawing(path: Path, width: float = 7.5, height: float = 4.2) -> Iterator[Fig
 def date_axis(axes: Axes, ticks: int = 9) -> None:
     locator = AutoDateLocator(minticks=max(2, ticks // 2 - 1), maxticks=ticks)
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(
+        ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, offset_formats=_CORNER)
+    )
 
 
 def log_axis(axis: Any) -> None:

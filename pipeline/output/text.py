@@ -42,7 +42,7 @@ def _unguard(cell: str) -> str:
 
 def folder_name(text: str) -> str:
     """The text itself where every system allows it as a name; otherwise its letters, and a mark of its own."""
-    plain = re.sub(r"[^\w \-,'()\u0300-\u036f]+", "_", text)[:50].strip(" _-'")
+    plain = re.sub(r"(?:[^\w \-,.'()\u0300-\u036f]|\.(?! ))+", "_", text)[:50].strip(" ._-'")
     if plain == text and plain and not _DEVICES.fullmatch(text):
         return text
     return f"{plain or 'place'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"

@@ -26,6 +26,8 @@ def clean_counts(
     else:
         new = covering_gaps(known, notes) if stretch and not options.missing_is_zero else known
         new = _missing(new, reports, options, notes)
+        if "outliers" not in options.keep and "negatives" not in options.keep:
+            new = _merge_corrections(new, notes)
         totals = Periods(new.begin, new.end, np.cumsum(new.value))
     if not is_whole(new.value):
         notes.say("Some counts are not whole numbers. They were kept as they are.")
@@ -42,6 +44,32 @@ def clean_counts(
     if "zeros" not in options.keep and not options.missing_is_zero:
         new = mend_zeros(new, notes)
     return new, totals.value[np.searchsorted(totals.end, new.end)]
+
+
+def _merge_corrections(new: Periods, notes: Notes) -> Periods:
+    """A negative count that cancels a spike beside it is one total out of line. Left out, it would leave the spike."""
+    rate, follows = new.value / new.length, new.follows
+    begin, value, kept = new.begin.copy(), new.value.copy(), np.ones(len(new), bool)
+    for i in np.flatnonzero(new.value < 0).tolist():
+        beside = [j for j in (i - 1, i + 1) if 0 <= j < len(new) and follows[max(i, j)] and begin[j] == new.begin[j]]
+        if not beside:
+            continue
+        spike = max(beside, key=lambda j: rate[j])
+        first, last = sorted((i, spike))
+        around = np.concatenate([rate[max(first - 7, 0) : first], rate[last + 1 : last + 8]])
+        if len(around) < 3 or not kept[spike]:
+            continue
+        usual, together = around.clip(min=0).mean(), value[first] + value[last]
+        cancels = rate[spike] > max(2 * usual, around.max()) and -rate[i] > usual / 2
+        if cancels and together > usual / 2 * (new.end[last] - begin[first]):
+            begin[last], value[last], kept[first] = begin[first], together, False
+    notes.about(
+        "A negative count and the spike that it corrects were merged",
+        begin[begin < new.begin],
+        new.end[begin < new.begin],
+        f"To keep the spike, pass {way_out('keep', 'outliers')}.",
+    )
+    return Periods(begin, new.end, value).take(kept)
 
 
 def clean_levels(reports: Periods, notes: Notes) -> Periods:

@@ -61,7 +61,7 @@ def place_of_column(table: Table, column: int, location: str) -> str:
     return place if fold(place) == fold(location) else table.headers[column]
 
 
-def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[int] | None) -> int:
+def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[int] | None, *, daily: bool) -> int:
     """`own` are the location's columns, in a file that has some for each location."""
     headers = table.headers
     if options.column is not None:
@@ -79,7 +79,12 @@ def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[
 
     candidates = layout.values if own is None else own
     counts = [i for i in candidates if not words(headers[i]) & w.DERIVED]
-    cases = [counts[i] for i in plainly_cases([headers[i] for i in counts], options, options.location if own else None)]
+    # Fractions, and a week's cases on every day, were worked out from the counts. They are a last resort.
+    raw = [i for i in counts if not _has_fractions(table, i) and not (daily and words(headers[i]) & w.LONGER)]
+    for among in raw, counts:
+        best = plainly_cases([headers[i] for i in among], options, options.location if own else None)
+        if cases := [among[i] for i in best]:
+            break
     plain = [i for i in counts if words(headers[i]) <= w.COUNT | w.FILLER]
     choice = cases or plain or (counts if len(candidates) == 1 else [])
     if len(choice) == 1:
@@ -101,6 +106,14 @@ def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[
     )
 
 
+def _has_fractions(table: Table, column: int) -> bool:
+    """Whether most cells are fractions, whichever the decimal mark."""
+    readings = np.array([[number(row[column], mark) for mark in ".,"] for row in table.sample]).reshape(-1, 2)
+    readings = readings[np.isfinite(readings).any(axis=1)]
+    whole = (readings == readings.round()).any(axis=1)
+    return bool(len(whole) and whole.mean() < 0.5)
+
+
 def plainly_cases(names: list[str], options: ReadOptions, place: str | None = None) -> list[int]:
     """Those of the names that best stand for all cases, new ones before running totals."""
     narrowing = [qualifiers(name) - words(place or "") for name in names]
@@ -115,7 +128,8 @@ def plainly_cases(names: list[str], options: ReadOptions, place: str | None = No
 def _preference(header: str, options: ReadOptions) -> int:
     said = words(header)
     order = 2 if said & w.CUMULATIVE else 0 if said & w.NEW else 2 if said & w.TOTAL else 1
-    return -order if options.cumulative else order
+    # "Incidence" is as often a rate as a count.
+    return 3 if said & w.CASES == {"incidence"} else -order if options.cumulative else order
 
 
 def twins(table: Table, layout: Layout, column: int) -> list[int]:

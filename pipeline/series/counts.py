@@ -14,7 +14,8 @@ from pipeline.series.columns import twins
 from pipeline.series.notes import Notes, figure
 from pipeline.series.options import way_out
 from pipeline.series.periods import Periods, find_periods
-from pipeline.series.reports import Request, gather
+from pipeline.series.reports import gather
+from pipeline.series.request import Request
 from pipeline.series.series import Series
 
 
@@ -72,6 +73,7 @@ def build_series(request: Request, column: int | None, notes: Notes, elsewhere: 
         stretch = options.period is None and request.timeline.begin is None and not starts
         periods, total = clean_counts(reports, options, notes, cumulative=cumulative, stretch=stretch)
         total = total + earlier
+        _check_rolling(request, name, periods, cumulative, notes)
     kept = periods.begin >= notes.since if notes.dated else periods.end > notes.since
     notes.about("A period that begins before the start was left out", periods.begin[~kept], periods.end[~kept])
     if not kept.any():
@@ -93,6 +95,16 @@ def build_series(request: Request, column: int | None, notes: Notes, elsewhere: 
         tuple(notes.sentences),
         cumulative=cumulative,
     )
+
+
+def _check_rolling(request: Request, name: str, periods: Periods, cumulative: bool, notes: Notes) -> None:
+    """A week's cases on every day are a rolling sum, in which each case stands seven times."""
+    if cumulative or len(periods) < 3 or np.median(periods.length) != 1 or not w.words(name) & w.LONGER:
+        return
+    doubt = f"{quote(name)} has a value for every day, so it may be a rolling sum"
+    if request.options.column is None:
+        raise InputError(f"{request.table.name}: {doubt}. Name the column of daily counts with {way_out('column')}.")
+    notes.say(f"{doubt}. It was read as each day's own count.")
 
 
 def _refuse_unnamed_part(request: Request, column: int | None, own: Periods) -> None:

@@ -12,7 +12,7 @@ from pipeline.errors import InputError, quote
 from pipeline.series.numbers import is_number, number
 from pipeline.series.options import ReadOptions, way_out
 from pipeline.series.series import date_ending, instant, is_whole
-from pipeline.series.spellings import Spelling, bounds, full_year, spelling
+from pipeline.series.spellings import Spelling, bounds, full_year, numbered, spelling
 from pipeline.series.words import DATE, DAY, MONTH, WEEK, YEAR, words
 
 Where = Callable[[int], str]
@@ -109,16 +109,18 @@ def read_weeks(pairs: list[tuple[int, int] | None], header: str, where: Where, o
 def _from_numbers(texts: list[str], header: str, where: Where, options: ReadOptions) -> Moments:
     said = words(header)
     # "Day 3" and "Week 3" are numbers too.
-    bare = [text.casefold().removeprefix("day").removeprefix("week").removeprefix("w").strip() for text in texts]
+    labelled = [numbered(text) for text in texts]
+    bare = [label[1] if label else text for text, label in zip(texts, labelled, strict=True)]
+    said = frozenset(label[0] for label in labelled if label) or said
     marks = options.decimal or (".,"[any(np.isnan(number(text)) and is_number(text) for text in bare)])
     values = np.array([number(text, marks) for text in bare])
     values[~(np.abs(values) < 1e14)] = np.nan
     if np.isnan(values).all():
         return Moments(values)
     middle = np.nanmedian(values)
-    if 150000 < middle < 250100 and said & (WEEK | MONTH):
+    if 150000 < middle < 250100 and said & (WEEK | MONTH | DATE | {"period"}):
         pairs = [divmod(int(value), 100) if np.isfinite(value) else None for value in values]
-        if said & WEEK:
+        if said & WEEK or options.period == "week" or sum(pair[1] > 12 for pair in pairs if pair) > 1:
             return read_weeks(pairs, header, where, options)
         return from_spans([month_span(*pair) if pair else NOWHEN for pair in pairs])
     if 1500 < middle < 2500 and said & YEAR:
@@ -136,7 +138,7 @@ def _from_numbers(texts: list[str], header: str, where: Where, options: ReadOpti
     if said & (MONTH | YEAR) and not said & (DAY | WEEK):
         raise InputError(f"{where(0)}: {quote(header)} does not say which month of which year. Add dates.")
     if said & WEEK and not said & DAY:
-        note = f"{quote(header)} has no year, so week n was taken to end on day 7n."
+        note = "The weeks have no year, so week n was taken to end on day 7n."
         return Moments(7 * values, 7 * values - 7, dated=False, notes=(note,))
     return Moments(values, dated=False)
 

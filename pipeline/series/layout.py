@@ -7,7 +7,7 @@ from pipeline.errors import InputError, quote
 from pipeline.series import words as w
 from pipeline.series.numbers import is_missing, is_number
 from pipeline.series.options import ReadOptions, way_out
-from pipeline.series.spellings import is_date, spelling
+from pipeline.series.spellings import is_date, numbered, spelling
 from pipeline.series.table import Table
 from pipeline.series.words import fold, words
 
@@ -31,7 +31,8 @@ class Layout:
 
 def find_layout(table: Table, options: ReadOptions) -> Layout:
     headers = table.headers
-    across = [i for i, header in enumerate(headers) if spelling(header) or _is_serial(header)]
+    across = [i for i, header in enumerate(headers) if spelling(header) or is_date(header) or _is_serial(header)]
+    across = across or [i for i, header in enumerate(headers) if numbered(header)]
     version = None
     if options.date_column is None and len(across) >= 3:
         clock: Clock = "across"
@@ -50,8 +51,12 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
 
     rest = {i: kind for i, kind in kinds.items() if i not in times and kind != "date"}
     places = {i: rank for i, kind in rest.items() if (rank := _rank(headers[i], kind)) is not None}
-    counts = [i for i, kind in rest.items() if i not in places and _may_count(headers[i], kind, first=i == 0)]
-    groups = [i for i, kind in rest.items() if kind == "text" and i not in places and i not in counts]
+    if clock != "across":
+        places = {i: rank for i, rank in places.items() if not _numbers_rows(table, i)}
+    counts = [i for i, kind in rest.items() if i not in places and _may_count(table, i, kind)]
+    groups = [
+        i for i, kind in rest.items() if kind == "text" and i not in (*places, *counts) and not _numbers_rows(table, i)
+    ]
     measure = next((i for i in groups if _names_measures(table, i)), None)
     if not places:
         places = {i: len(w.PLACES) for i in groups if i != measure and _tells_rows_apart(table, i, clock, times)}
@@ -108,7 +113,7 @@ def _clock(table: Table, kinds: dict[int, Kind], options: ReadOptions) -> tuple[
         return "year and month", year + month
     if len(bounds) == 2:
         return "start and end", bounds
-    if found := named(w.DATE) or day or week or month or year:
+    if found := named(w.DATE) or day or week or month or year or named(frozenset({"period"})):
         return "column", found
     example = f" Its first row is {quote(', '.join(table.sample[0]))}." if table.sample else ""
     raise InputError(
@@ -151,10 +156,19 @@ def _rank(header: str, kind: Kind) -> int | None:
     return len(w.PLACES) if kind == "text" and said and said <= w.CODE | {"name"} else None
 
 
-def _may_count(header: str, kind: Kind, *, first: bool) -> bool:
+def _numbers_rows(table: Table, column: int) -> bool:
+    """Whether a column is an identifier of each row."""
+    said = words(table.headers[column])
+    unique = len({row[column] for row in table.sample}) == len(table.sample) > 3
+    return unique and bool(said) and said <= {"id", "uid", "uuid", "key", "hash", "row", "record"}
+
+
+def _may_count(table: Table, column: int, kind: Kind) -> bool:
+    header, first = table.headers[column], column == 0
     said = words(header)
-    if said & w.CASES and not said & (w.CODE | w.GROUPS | {"note", "notes"}):
-        return True
+    if said & w.CASES and not said & (w.CODE | w.GROUPS | w.REMARKS):
+        # Text under "cases" must be named as a fault; under "case definition" it is none.
+        return kind != "text" or said <= w.MEASURE or any(is_number(row[column]) for row in table.sample)
     timing = said & w.TIME and not said & (w.OUTCOMES | w.NEW | w.CUMULATIVE)
     serial = fold(header) in ("sn", "sno", "slno", "age") or (first and fold(header) in ("no", "nr", "x", "#"))
     return kind != "text" and bool(header) and not (timing or serial or said & w.NOT_COUNTS)
@@ -168,7 +182,7 @@ def _names_measures(table: Table, column: int) -> bool:
 
 def _tells_rows_apart(table: Table, column: int, clock: Clock, times: list[int]) -> bool:
     """Whether a column under a name that we do not know holds places: few labels, on the same dates."""
-    if words(table.headers[column]) & (w.GROUPS | w.TIME | {"note", "notes", "comment", "comments", "remarks"}):
+    if words(table.headers[column]) & (w.GROUPS | w.TIME | w.REMARKS):
         return False
     if clock == "across":
         return True

@@ -136,8 +136,9 @@ def _by_preference(table: Table, layout: Layout) -> list[int]:
 
 
 def _key(name: str) -> str:
-    """A code may have lost its leading zeros."""
-    return fold(name).lstrip("0") if name.isdecimal() else fold(name)
+    """A code may have lost its leading zeros, or gained a decimal place."""
+    code = name.removesuffix(".0")
+    return fold(code).lstrip("0") if code.isdecimal() else fold(name)
 
 
 def _flagged(labels: Labels, flags: list[bool]) -> Flags:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pipeline.arrays import Flags, Floats
 from pipeline.errors import InputError, quote, suggest
@@ -17,11 +19,12 @@ from pipeline.series.notes import Notes, listed
 from pipeline.series.numbers import is_number
 from pipeline.series.options import ReadOptions, checked_options, way_out
 from pipeline.series.places import Selection, filtered, locate, of_measure, place_names
-from pipeline.series.reports import Request
+from pipeline.series.request import Request
 from pipeline.series.series import Series, date_ending, instant
 from pipeline.series.source import Source, Text, texts
 from pipeline.series.table import Table, parse_table
 from pipeline.series.timeline import column_of_dates, dated_rows, read_timeline
+from pipeline.series.versions import rows_as_of
 from pipeline.series.words import matching
 
 
@@ -35,6 +38,11 @@ class CaseFile:
     # Whether each row holds data, and the moment at which its version's date ends.
     usable: Flags
     version: Floats | None
+
+    @cached_property
+    def _daily(self) -> bool:
+        steps = np.diff(np.unique(pd.unique(self.timeline.end[self.usable])))
+        return bool(len(steps) and np.median(steps) == 1)
 
     def locations(self, options: ReadOptions) -> list[str]:
         """The places in the file, without totals over them."""
@@ -74,7 +82,7 @@ class CaseFile:
             if selection.measure and options.column and matching(options.column, [selection.measure]):
                 options = options.model_copy(update={"column": None})
         if layout.clock != "across":
-            column = choose_column(table, layout, options, own)
+            column = choose_column(table, layout, options, own, daily=self._daily)
             if own and options.location:
                 selection = replace(selection, location=place_of_column(table, column, options.location))
             rows = dated_rows(table, layout, self.timeline, selection.rows, notes)
@@ -87,12 +95,13 @@ class CaseFile:
             )
         if not len(rows):
             raise InputError(f"{table.name} has no rows of counts for that choice.")
-        if self.version is not None:
-            rows = rows[self.version[rows] == self._chosen_version(self.version[rows], as_of, notes)]
+        until = self._moment(options.end, "end", np.inf)
+        request = Request(table, layout, self.timeline, replace(selection, rows=rows), options, until, level)
+        if layout.version is not None and self.version is not None:
+            rows = rows_as_of(request, layout.version, self.version, as_of, notes)
         elif as_of is not None:
             raise InputError(f"{table.name} has no as_of column, so it has no version of {as_of}.")
-        until = self._moment(options.end, "end", np.inf)
-        return Request(table, layout, self.timeline, replace(selection, rows=rows), options, until, level), column
+        return replace(request, selection=replace(selection, rows=rows)), column
 
     def _select(self, options: ReadOptions, notes: Notes) -> tuple[Selection, list[int] | None]:
         """A location's rows, and its columns if it has its own."""
@@ -120,14 +129,6 @@ class CaseFile:
         if not layout.places:
             advice += f" To choose rows by a column of codes, use {way_out('where')}."
         raise InputError(f"{table.name} has no location {quote(location)}. {advice}")
-
-    def _chosen_version(self, moments: Floats, as_of: date | None, notes: Notes) -> float:
-        known = moments[moments <= (np.inf if as_of is None else instant(as_of) + 1)]
-        if not len(known):
-            raise InputError(f"{self.table.name} has no version of that series as of {as_of or 'any date'}.")
-        if as_of != (latest := date_ending(known.max())):
-            notes.say(f"The file has versions. The latest, as of {latest}, was read.")
-        return float(known.max())
 
     def _moment(self, when: date | float | None, name: str, default: float) -> float:
         if when is None:

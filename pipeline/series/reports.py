@@ -9,12 +9,11 @@ from pipeline.arrays import Floats, Integers
 from pipeline.errors import InputError, quote
 from pipeline.series import limits
 from pipeline.series.dates import Moments
-from pipeline.series.layout import Layout
-from pipeline.series.notes import Notes, figure, listed
+from pipeline.series.notes import Notes
 from pipeline.series.numbers import read_numbers
-from pipeline.series.options import ReadOptions, way_out
-from pipeline.series.places import Selection
-from pipeline.series.table import Table
+from pipeline.series.repeats import distinct
+from pipeline.series.request import Request
+from pipeline.series.sums import Parts, added
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +24,6 @@ class Reports:
     value: Floats
     # Whether the file goes on past the end that was asked for.
     cut: bool
-
-
-@dataclass(frozen=True, eq=False)
-class Request:
-    """All that picks out a series but its column."""
-
-    table: Table
-    layout: Layout
-    timeline: Moments
-    selection: Selection
-    options: ReadOptions
-    until: float
-    level: bool
 
 
 def gather(request: Request, column: int | None, notes: Notes) -> Reports:
@@ -73,59 +59,13 @@ def gather(request: Request, column: int | None, notes: Notes) -> Reports:
     )
     notes.say(note)
     rows, slot, group = rows[order], slot[order], group[order]
-    kept = _distinct(request, rows, times[slot], group, value, notes)
+    kept = distinct(request, rows, times[slot], group, value, notes)
     if group.any():
-        value = _added(times, slot[kept], group[kept], value[kept], request, notes)
+        value = added(request, times, Parts(rows, slot, group, value).take(kept), notes)
     else:
         value = value[kept]
         _refuse_stray_date(request, times, rows[kept], notes)
     return Reports(moments.take(first), value, cut)
-
-
-def _distinct(request: Request, rows: Integers, end: Floats, group: Integers, value: Floats, notes: Notes) -> Integers:
-    """One position for each time and group, preferring a number to a blank."""
-    order = np.lexsort((value, end, group))
-    repeated = (np.diff(end[order]) == 0) & (np.diff(group[order]) == 0)
-    for i in np.flatnonzero(repeated & (np.diff(value[order]) > 0))[:1]:
-        a, b = sorted(order[i : i + 2], key=lambda position: rows[position])
-        table, layout = request.table, request.layout
-        clash = (
-            f"{table.name}: rows {rows[a] + table.first_row} and {rows[b] + table.first_row} give "
-            f"{figure(value[a])} and {figure(value[b])} for {notes.day(end[a])}."
-        )
-        one, other = table.row(rows[a]), table.row(rows[b])
-        labels = [*layout.places, *layout.groups]
-        labels += [c for c in range(len(table.headers)) if c not in {*labels, *layout.values, *layout.times}]
-        for c in labels:
-            if one[c] != other[c] and table.headers[c]:
-                raise InputError(
-                    f"{clash} They differ in {quote(table.headers[c])}: {quote(one[c])} and {quote(other[c])}. "
-                    f"Choose with --where {quote(f'{table.headers[c]}={one[c]}')}, or add the groups up with "
-                    f"--where {quote(f'{table.headers[c]}=*')} (in a recipe, the table where)."
-                )
-        raise InputError(f"{clash} Remove the wrong one, or choose between them with {way_out('where')}.")
-    twice = np.unique(end[order][1:][repeated])
-    notes.about("Repeated rows were counted once", twice - 1, twice)
-    return order[np.concatenate([[True], ~repeated])]
-
-
-def _added(times: Floats, slot: Integers, group: Integers, value: Floats, request: Request, notes: Notes) -> Floats:
-    """Sums over groups. A time that lacks a group which had begun to report would pass for a fall."""
-    known = np.isfinite(value)
-    slot, group = slot[known], group[known]
-    sums = np.bincount(slot, value[known], len(times)).astype(float)
-    present = np.bincount(slot, minlength=len(times))
-    begun = np.bincount(slot[np.unique(group, return_index=True)[1]], minlength=len(times)).cumsum()
-    partial = (present < begun) & (present > 0) & (not request.options.missing_is_zero)
-    notes.about(
-        "Some of the rows to be added up are missing, so these have no sum",
-        times[partial] - 1,
-        times[partial],
-        f"If they mean no cases, pass {way_out('missing_is_zero', True)}.",
-    )
-    if late := [notes.day(time) for time in times[1:][(np.diff(begun) > 0) & (begun[:-1] > 0)]]:
-        notes.say(f"Some of the rows to be added up begin later, and count as none before: {listed(late)}.")
-    return np.where(partial | (present == 0), np.nan, sums)
 
 
 def _refuse_stray_date(request: Request, times: Floats, rows: Integers, notes: Notes) -> None:

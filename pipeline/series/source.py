@@ -79,6 +79,12 @@ def _unpacked(path: Path) -> bytes:
         raise InputError(f"Cannot read {name}: {getattr(fault, 'strerror', None) or fault}.") from None
     limits.refuse_beyond(limits.BYTES, size, "bytes", name)
     if data.startswith(b"\x1f\x8b"):
+        # The last four bytes give the unpacked size, unless the file was cut short. Deflate packs 1,032 to 1 at most.
+        if limits.BYTES < int.from_bytes(data[-4:], "little") < 1032 * len(data):
+            raise InputError(
+                f"{name} is unfinished, or unpacks to more than {limits.BYTES:,} bytes, which is the limit. "
+                "Fetch it again, or save the part that you need."
+            )
         try:
             data = _bounded(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error):

@@ -35,7 +35,8 @@ WEEKDAYS = (
 # R puts an X before a header that begins with a digit.
 FILLERS = {name[:length] for name in WEEKDAYS.split() for length in (2, 3, 4, 5, 12)}
 FILLERS |= {"st", "nd", "rd", "th", "er", "of", "de", "del", "x", "年", "月", "日", "г"}
-WEEK_MARKS = {"w", "wk", "week", "ew", "kw", "s", "se"}
+WEEK_MARKS = {"w", "wk", "week", "ew", "kw", "s", "se", "sem", "semana", "semaine", "epiweek"}
+_NUMBERED = re.compile(r"(?:epi\W?)?(?:(day|d)|week|wk|w|ew|kw|se?|semana|semaine)[\s._-]{0,2}(\d{1,4})")
 _CLOCK = re.compile(r"[t\s,]+\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]\.?m\.?)?\s*([a-z]{1,4})?\s*([+-][\d:]{2,5})?$")
 
 
@@ -60,7 +61,19 @@ def is_date(cell: str) -> bool:
 def bounds(cell: str) -> tuple[str, str] | None:
     """The two dates of a period written as "16/03/2020 - 22/03/2020"."""
     sides = re.split(r"\s+(?:-|to)\s+|\s*–\s*|(?<=-\d\d)/(?=\d{4}-)", cell[:80])
-    return (sides[0], sides[1]) if len(sides) == 2 and all(map(spelling, sides)) else None
+    if len(sides) != 2 or (last := spelling(sides[1])) is None:
+        return None
+    first = spelling(sides[0])
+    if first and first.form == "short" and last.form == "ymd":
+        # In "28 Dec - 3 Jan 2021" the year is written once.
+        return f"{sides[0]} {last.a - (first.b > last.b)}", sides[1]
+    return (sides[0], sides[1]) if first else None
+
+
+def numbered(cell: str) -> tuple[str, str] | None:
+    """The unit and the number in "Day 3" or "Wk 3"."""
+    found = _NUMBERED.fullmatch(cell.casefold())
+    return ("day" if found[1] else "week", found[2]) if found else None
 
 
 @lru_cache(maxsize=65536)
@@ -76,7 +89,7 @@ def spelling(cell: str) -> Spelling | None:
         return None
     numbers = list(map(int, digits))
     long = [len(part) == 4 for part in digits]
-    if len(letters) == 1 and letters[0] in WEEK_MARKS and sorted(long) == [False, True]:
+    if len(marks := set(letters) - {"epi", "of"}) == 1 and marks <= WEEK_MARKS and sorted(long) == [False, True]:
         return Spelling("week", max(numbers), min(numbers))
     if any(word not in MONTHS and word not in FILLERS for word in letters) or sum(long) > 1:
         return None

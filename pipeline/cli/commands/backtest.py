@@ -1,0 +1,76 @@
+from time import perf_counter
+from typing import Annotated
+
+import typer
+
+from pipeline.cli import console, options
+from pipeline.cli.reading import with_read_options
+from pipeline.series.options import ReadOptions
+
+MOST_SHOWN = 10
+
+
+@with_read_options
+def command(
+    source: options.Source,
+    out: options.Out = None,
+    seed: options.Seed = 0,
+    ess: options.Ess = 400,
+    max_steps: options.MaxSteps = 20_000,
+    horizon: options.Horizon = 28,
+    origins: Annotated[int | None, typer.Option(metavar="N", help="Refit only at the latest N dates.")] = None,
+    no_figures: options.NoFigures = False,
+    figure_format: options.FigureFormat = "png",
+    population: options.Population = None,
+    populations: options.Populations = None,
+    model: options.ModelName = None,
+    flow: options.Flow = None,
+    latent_days: options.LatentDays = None,
+    infectious_days: options.InfectiousDays = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
+    *,
+    reading: ReadOptions,
+) -> None:
+    """Refit at past dates on what was known then, and score the forecasts."""
+    from pipeline.cli.results import show_table
+    from pipeline.forecasting.backtest import backtest
+    from pipeline.output.backtests import backtest_folder, check_backtest_destination, save_backtest, score_table
+    from pipeline.output.store import check_figure_format
+
+    began = perf_counter()
+    check_figure_format(figure_format)
+    check_backtest_destination(out or backtest_folder("new"))
+    with console.progress_bars() as progress:
+        result = backtest(
+            source,
+            population=population,
+            populations=populations,
+            seed=seed,
+            ess=ess,
+            max_steps=max_steps,
+            horizon=horizon,
+            origins=origins,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+            model=model,
+            flow=flow,
+            latent_days=latent_days,
+            infectious_days=infectious_days,
+            **reading.model_dump(exclude_unset=True),
+        )
+    folder = out or backtest_folder(result.name)
+    save_backtest(result, folder, None if no_figures else figure_format, perf_counter() - began)
+    for message in (*result.notes, *result.warnings):
+        console.note(message)
+    if len(result.scores):
+        table = score_table(result.summary)
+        show_table(list(table.columns), table.to_numpy().tolist())
+        console.out.print("Lower scores are better: below 1 of no change, they beat last week's count carried forward.")
+    for failure in result.failures[:MOST_SHOWN]:
+        console.warn(failure)
+    if len(result.failures) > MOST_SHOWN:
+        console.warn(f"run.json lists {len(result.failures) - MOST_SHOWN:,} more.")
+    console.out.print(f"The results are in {folder}")
+    raise typer.Exit(3 if result.failures else 0)

@@ -1,0 +1,189 @@
+"""Refit at past dates on what was known then, and score the forecasts against what came."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.cores import plain_algebra
+from pipeline.errors import InputError, check_whole
+from pipeline.fitting.calibrate import check_sampling, check_settings, sample_posterior
+from pipeline.fitting.default import DefaultRecipe
+from pipeline.fitting.least_squares import least_squares
+from pipeline.fitting.lookup import Template, open_template
+from pipeline.fitting.places import choose_places
+from pipeline.fitting.portable import fingerprint
+from pipeline.fitting.problem import Problem
+from pipeline.fitting.recipe import Recipe
+from pipeline.fitting.sampler import MAX_STEPS
+from pipeline.forecasting.no_change import no_change
+from pipeline.forecasting.origins import Origin, find_origins, later_reports
+from pipeline.forecasting.paths import Projector
+from pipeline.forecasting.periods import MAX_HORIZON, check_horizon
+from pipeline.forecasting.scores import NO_CHANGE, all_scores, summarise_scores
+from pipeline.forecasting.tables import HUB_LEVELS, Tabulator, hub_target
+from pipeline.progress import Progress, silent
+from pipeline.series.read import Source
+from pipeline.tasks import Failure, run_tasks
+
+KEYS = ["location", "reference_date", "target", "horizon"]
+MAX_ORIGINS = 100_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """`quantiles` and `scores` are the files of those names. `failures` says which fits failed, and why."""
+
+    name: str
+    quantiles: pd.DataFrame
+    scores: pd.DataFrame
+    failures: tuple[str, ...]
+    warnings: tuple[str, ...]
+    # The seed, ESS and horizon; what was decided on the user's behalf; and by location, the fit that was tested.
+    settings: Mapping[str, int]
+    notes: tuple[str, ...]
+    fingerprints: Mapping[str, str]
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """Mean scores by horizon."""
+        return summarise_scores(self.scores)
+
+    def __repr__(self) -> str:
+        table = self.summary.to_string(index=False, float_format="{:.3g}".format)
+        return "\n".join([f"Backtest of {self.name}", table, *self.failures, *self.warnings])
+
+
+def backtest(
+    source: Source,
+    *,
+    population: float | None = None,
+    populations: str | Path | None = None,
+    seed: int = 0,
+    ess: int = 400,
+    max_steps: int = MAX_STEPS,
+    horizon: int = 28,
+    origins: int | None = None,
+    jobs: int | None = 1,
+    scheduler: str | None = None,
+    progress: Progress = silent,
+    **options: Any,
+) -> Backtest:
+    """Backtest a recipe, or a case file with `population=`. `origins` keeps only so many of the latest.
+
+    The other options are those of `load_recipe`. With `jobs` above 1, or None for every core, a script needs
+    `if __name__ == "__main__":`.
+    """
+    check_sampling(seed, ess, max_steps)
+    check_whole("--horizon", horizon, 7, MAX_HORIZON)
+    check_whole("--origins", 1 if origins is None else origins, 1, MAX_ORIGINS)
+    template = open_template(source, **options)
+    if isinstance(template, DefaultRecipe):
+        template = replace(template, sliding=True)
+    chosen = choose_places(template, options.get("location"), Path(populations) if populations else None, population)
+    places = {None: population} if chosen is None else {place.name: place.population for place in chosen}
+    tasks, faults = _plan(template, list(places), origins)
+
+    def recipes() -> Iterator[Recipe | Failure]:
+        for place, origin in tasks:
+            try:
+                yield template.recipe(place, places[place], end=origin.end, as_of=origin.as_of)
+            except InputError as fault:
+                yield Failure(str(fault))
+
+    refit = partial(forecast_from, seed=seed, ess=ess, max_steps=max_steps, horizon=horizon)
+    results: dict[int, tuple[pd.DataFrame, bool] | Failure] = {}
+    for index, result in run_tasks(refit, recipes(), jobs=jobs, scheduler=scheduler):
+        results[index] = result
+        progress(f"Refitting at {len(tasks):,} origins", len(results) / len(tasks))
+    made, unsettled = defaultdict(list), []
+    for index, (place, origin) in enumerate(tasks):
+        where = f"{place} at {origin}" if place else f"At {origin}"
+        if isinstance(result := results[index], Failure):
+            faults.append((where, result.cause))
+            continue
+        made[place].append(result[0])
+        unsettled += [f"{where}: the chains did not converge. Its forecast is scored all the same."] * (not result[1])
+    if not made:
+        raise InputError(faults[-1][1])
+    # Versions that stop on the same day would repeat a forecast; the first is what was known then.
+    forecasts = {place: pd.concat(parts).drop_duplicates([*KEYS, "output_type_id"]) for place, parts in made.items()}
+    scores = pd.concat([_score(template, place, rows) for place, rows in forecasts.items()], ignore_index=True)
+    quantiles = pd.concat(forecasts.values(), ignore_index=True).drop(columns=["stream", "moment", "no_change"])
+    whole = _whole_recipes(template, {place: places[place] for place in made})
+    said = [*(note for place in chosen or () for note in place.notes), *template.assumptions()]
+    return Backtest(
+        name=template.name if chosen or not whole else whole[0].name,
+        quantiles=quantiles,
+        scores=scores,
+        failures=(*(f"{where}: {cause}" for where, cause in faults), *unsettled),
+        warnings=_unscored(len(quantiles) // HUB_LEVELS.size, len(scores)),
+        settings={"seed": int(seed), "ess": int(ess), "max_steps": int(max_steps), "horizon": int(horizon)},
+        notes=tuple(dict.fromkeys(said)),
+        fingerprints={recipe.location: fingerprint(recipe) for recipe in whole},
+    )
+
+
+def forecast_from(recipe: Recipe, *, seed: int, ess: int, max_steps: int, horizon: int) -> tuple[pd.DataFrame, bool]:
+    """The quantiles that `fit` would write, with the no-change forecast's beside them; and whether it converged."""
+    check_settings(recipe, seed, ess, max_steps)
+    check_horizon(recipe, horizon)
+    problem = Problem(recipe)
+    with plain_algebra():
+        estimate = least_squares(problem, np.random.default_rng([seed, 0]), polish=False)
+        run = sample_posterior(problem, estimate, seed, ess, max_steps)
+        draws, _ = problem.unknowns.draws(run.points)
+        table = Tabulator(recipe).hub(Projector(problem, draws, horizon, seed).baseline())
+    ends = recipe.reference + recipe.clock.zero + 7.0 * np.arange(1, horizon // 7 + 1)
+    table["stream"] = table["target"].map({hub_target(stream): stream.name for stream in recipe.streams})
+    table["moment"] = ends[table["horizon"] - 1]
+    table["no_change"] = np.concatenate([no_change(stream.series, ends).ravel() for stream in recipe.streams])
+    return table, run.diagnosis is not None and run.diagnosis.meets(ess)
+
+
+def _plan(
+    template: Template, places: Sequence[str | None], latest: int | None
+) -> tuple[list[tuple[str | None, Origin]], list[tuple[str, str]]]:
+    """The fits to make, and the places that allow none, with the cause."""
+    tasks, faults = [], []
+    for place in places:
+        try:
+            tasks += [(place, origin) for origin in find_origins(template, place)[-(latest or 0) :]]
+        except InputError as fault:
+            faults.append((str(place), str(fault)))
+    if len(tasks) > MAX_ORIGINS:
+        raise InputError(f"That would be {len(tasks):,} fits, and the limit is {MAX_ORIGINS:,}. Pass --origins N.")
+    return tasks, faults
+
+
+def _score(template: Template, place: str | None, rows: pd.DataFrame) -> pd.DataFrame:
+    forecasts = rows.iloc[:: HUB_LEVELS.size].reset_index(drop=True)
+    streams = forecasts.groupby("stream").indices
+    moments, observed = forecasts["moment"].to_numpy(), np.empty(len(forecasts))
+    for label, counts in later_reports(template, place, {k: moments[own] for k, own in streams.items()}).items():
+        observed[streams[label]] = counts
+    known = np.isfinite(observed)
+    ours, plain = (rows[column].to_numpy().reshape(-1, HUB_LEVELS.size)[known] for column in ("value", "no_change"))
+    beside = {NO_CHANGE + label: score for label, score in all_scores(plain, observed[known]).items()}
+    return forecasts.loc[known, KEYS].assign(observed=observed[known], **all_scores(ours, observed[known]), **beside)
+
+
+def _whole_recipes(template: Template, places: Mapping[str | None, float | None]) -> list[Recipe]:
+    """What `fit` would use today, so that its report can tell which backtest is its own."""
+    template = replace(template, sliding=False) if isinstance(template, DefaultRecipe) else template
+    recipes = []
+    for place, population in places.items():
+        with suppress(InputError):
+            recipes.append(template.recipe(place, population))
+    return recipes
+
+
+def _unscored(made: int, scored: int) -> tuple[str, ...]:
+    cause = "their weeks lie past the end of the data, or are not filled exactly by whole reports"
+    return (f"{made - scored:,} of {made:,} forecasts are not scored: {cause}.",) * (made > scored)

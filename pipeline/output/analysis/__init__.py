@@ -1,0 +1,1 @@
+"""The analysis and the simulation of a model, as text, LaTeX and figures."""

@@ -1,0 +1,86 @@
+"""Rank fits of the same data."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import arviz_stats
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pipeline.errors import InputError, quote
+from pipeline.fitting.posterior import arrays_of
+from pipeline.fitting.result import Fit
+from pipeline.fitting.stream import Stream
+from pipeline.output.backtests import scores_of
+from pipeline.output.reopen import default_folder, find_results, load
+
+# Above this Pareto k, leaving an observation out cannot be imitated by reweighting the draws.
+MAX_K = 0.7
+_FORECAST = ["reference_date", "target", "horizon"]
+
+
+def compare(*fits: Fit | str | Path) -> pd.DataFrame:
+    """A row for each fit, best first by ArviZ's LOO. Each is a `Fit`, or the name or folder of a stored one.
+
+    Where backtests are stored, `log_wis` is their mean over the forecasts that all of them scored.
+    """
+    names = [fit.recipe.name if isinstance(fit, Fit) else str(fit) for fit in fits]
+    if len(fits) < 2:
+        raise InputError("There is nothing to compare one fit with. Give two or more.")
+    names = [name if names.count(name) == 1 else f"{name} ({i + 1})" for i, name in enumerate(names)]
+    opened = {name: fit if isinstance(fit, Fit) else load(fit) for name, fit in zip(names, fits, strict=True)}
+    for name in names[1:]:
+        _check_same(names[0], opened[names[0]], name, opened[name])
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")
+        scores = {name: arviz_stats.loo(_joined(fit), pointwise=True) for name, fit in opened.items()}
+    order = sorted(names, key=lambda name: -scores[name].elpd)
+    best, rows = scores[order[0]].elpd_i.to_numpy(), []
+    for rank, name in enumerate(order, 1):
+        own = scores[name]
+        gaps = best - own.elpd_i.to_numpy()
+        row = {"loo_rank": rank, "elpd": own.elpd, "se": own.se, "p_loo": own.p, "elpd_diff": gaps.sum()}
+        row |= {"diff_se": np.sqrt(gaps.size * gaps.var()), "high_k": int((own.pareto_k > MAX_K).sum())}
+        rows.append(row | {"converged": opened[name].converged})
+    table = pd.DataFrame(rows, index=pd.Index(order, name="fit"))
+    folders = [default_folder(fit.recipe.name) if isinstance(fit, Fit) else find_results(fit) for fit in fits]
+    tested = {name: scores_of(folder, opened[name].recipe) for name, folder in zip(names, folders, strict=True)}
+    columns = {name: rows.set_index(_FORECAST)["log_wis"] for name, rows in tested.items() if rows is not None}
+    if columns and len(shared := pd.concat(columns, axis=1, join="inner")):
+        table = table.assign(log_wis=shared.mean(), backtest_rank=shared.mean().rank(method="min"))
+    return table
+
+
+def _ordered(fit: Fit) -> list[Stream]:
+    """By their data, since two recipes may name and order the same streams differently."""
+    return sorted(fit.recipe.streams, key=lambda stream: (stream.observed.tolist(), stream.series.end.tolist()))
+
+
+def _check_same(name: str, fit: Fit, other_name: str, other: Fit) -> None:
+    def data(streams: Sequence[Stream]) -> list[list[float]]:
+        return [part.tolist() for s in streams for part in (s.series.begin, s.series.end, s.observed)]
+
+    def described(one: Fit) -> str:
+        label = one.recipe.clock.label
+        return " and ".join(
+            f"{s.end.size:,} values of {s.name} to {label(s.end[-1])} that sum to {s.observed.sum():,.10g}"
+            for s in one.recipe.streams
+        )
+
+    if data(_ordered(fit)) != data(_ordered(other)):
+        raise InputError(
+            f"{quote(name)} and {quote(other_name)} were fitted to different data, so their scores cannot be compared: "
+            f"{described(fit)}, against {described(other)}. Fit both to the same columns and dates."
+        )
+
+
+def _joined(fit: Fit) -> xr.DataTree:
+    """The posterior, with every stream's log-likelihood in one array."""
+    tree = fit.require_posterior()
+    parts = arrays_of(tree, "log_likelihood")
+    joined = np.concatenate([parts[stream.name] for stream in _ordered(fit)], axis=2)
+    posterior = tree["posterior"].to_dataset()[list(fit.draws)]
+    pointwise = xr.Dataset({"all": (("chain", "draw", "report"), joined)}, {k: posterior[k] for k in ("chain", "draw")})
+    return xr.DataTree.from_dict({"posterior": posterior, "log_likelihood": pointwise})
