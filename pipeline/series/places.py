@@ -63,7 +63,7 @@ def locate(
     table: Table, layout: Layout, selection: Selection, usable: Flags, location: str, notes: Notes
 ) -> Selection | None:
     """The rows of a location, or None if no column of places has it."""
-    found = {}
+    found: dict[int, Integers] = {}
     key = _key(location)
     for column in _by_preference(table, layout) + layout.groups:
         if found and column not in layout.places:
