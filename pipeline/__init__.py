@@ -23,7 +23,7 @@ _HOMES = {
     "load_model": "model.file",
     "load_recipe": "fitting.lookup",
     "read_series": "series.read",
-    "save": "output.store",
+    "save": "output.job",
 }
 __all__ = sorted(_HOMES)
 

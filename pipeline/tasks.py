@@ -5,7 +5,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -33,7 +33,7 @@ class Failure:
 
 def run_tasks(
     function: Callable[[Item], Result], items: Iterable[Item | Failure], *, jobs: int | None, scheduler: str | None
-) -> Iterator[tuple[int, Result | Failure]]:
+) -> Generator[tuple[int, Result | Failure], None, None]:
     """Each item's position and result, as they finish. An item that is a `Failure` is its own result.
 
     Items are drawn only as workers need them. `jobs` and `scheduler` are checked at once, before any is drawn.
@@ -63,7 +63,7 @@ def attempt(function: Callable[[Item], Result], item: Item | Failure) -> Result 
 
 def _on_this_machine(
     function: Callable[[Any], Any], items: Iterator[tuple[int, Any]], jobs: int
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     first = list(islice(items, min(jobs, 2)))
     if len(first) == 2:
         yield from _on_processes(function, chain(first, items), jobs)
@@ -154,7 +154,7 @@ def _connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask. Install it with: pip install "epifit[cluster]"') from None
+        raise InputError('--scheduler needs Dask. In a clone of epifit, run: pip install ".[cluster]"') from None
     with _dask_silenced(), ExitStack() as stack:
         try:
             client = stack.enter_context(Client(address, timeout=ANSWER_SECONDS, set_as_default=False))
@@ -183,7 +183,7 @@ def _threads(client: Any) -> int:
 
 def _on_cluster(
     function: Callable[[Any], Any], items: Iterator[tuple[int, Any]], client: Any, jobs: int | None
-) -> Iterator[tuple[int, Any]]:
+) -> Generator[tuple[int, Any], None, None]:
     """Dask itself gives a dead worker's tasks to the others."""
     pending: dict[Any, int] = {}
     done: SimpleQueue[Any] = SimpleQueue()

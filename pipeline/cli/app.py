@@ -39,6 +39,9 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as fault:
         error(str(fault))
         sys.exit(2)
+    except MemoryError:
+        error("There is not enough memory. Lower --ess or --jobs, or fit a shorter span.")
+        sys.exit(2)
     except OSError as fault:
         error(f"{fault.filename}: {fault.strerror}." if fault.filename else f"{fault.strerror or fault}.")
         sys.exit(2)

@@ -28,6 +28,15 @@ def error(message: str) -> None:
 
 
 @contextmanager
+def resumable() -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        note("Stopped. Run the same command again to carry on from what was saved.")
+        raise
+
+
+@contextmanager
 def progress_bars() -> Iterator[Progress]:
     """A bar for each stage on a terminal, and a line for each in a log."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()

@@ -1,17 +1,25 @@
 """A fit and its forecast, on the terminal."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import NoReturn
 
 import pandas as pd
+import typer
 from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from pipeline.cli.console import note, out
+from pipeline.cli.console import note, out, warn
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.forecasting.forecast import Forecast
+from pipeline.output.outlook import today
+from pipeline.output.overview import Overview
+from pipeline.output.report import REPORT
 from pipeline.output.text import averted_text, day_text, figure, percent, with_interval
+
+MOST_PLACES = 40
 
 
 def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -49,13 +57,9 @@ def show_forecast(recipe: Recipe, forecast: Forecast) -> None:
     table = forecast.table
     if table["median"].isna().all():
         return
-    if forecast.growth is not None:
-        today = forecast.growth[forecast.growth["period"] == "fit"].tail(1)
-        for _, row in table[table["target"] == "Rt"].merge(today).dropna(subset="median").iterrows():
-            chance = percent(row["probability_rt_above_1"])
-            out.print(
-                f"Rt on {day_text(row['date'])} is {with_interval(row)}; the chance that it is above 1 is {chance}."
-            )
+    if (now := today(table, forecast.growth)) is not None and pd.notna(now["median"]):
+        chance = percent(now["probability_rt_above_1"])
+        out.print(f"Rt on {day_text(now['date'])} is {with_interval(now)}; the chance that it is above 1 is {chance}.")
     ahead = table[table["period"] == "forecast"]
     for stream in recipe.streams:
         weekly, own = ahead[ahead["target"] == f"weekly_{stream.name}"], ahead[ahead["target"] == stream.name]
@@ -72,3 +76,37 @@ def show_forecast(recipe: Recipe, forecast: Forecast) -> None:
     for _, row in forecast.levels.iterrows() if forecast.levels is not None else ():
         level = f"{row['target']} passes {figure(row['value'])} ({row['level']})"
         out.print(f"The chance that {level} is {percent(row['probability'])} in {row['scenario']}.")
+
+
+def finish(fit: Fit, forecast: Forecast, folder: Path) -> NoReturn:
+    for warning in (*fit.warnings, *forecast.warnings):
+        warn(warning)
+    out.print(f"The results are in {folder}" + f"; open {folder / REPORT}" * (folder / REPORT).exists())
+    raise typer.Exit(0 if fit.converged else 3)
+
+
+def finish_places(overview: Overview, folder: Path) -> NoReturn:
+    def ranged(middle: str, interval: str) -> str:
+        return f"{middle} ({interval})" if interval else middle
+
+    fitted = [row for row in overview.rows if row["status"] != "failed"]
+    rows = [
+        (
+            row["location"] + " *" * bool(row["problem"]),
+            row["chance"],
+            ranged(*row["rt"]),
+            f"{ranged(*row['ahead'])} {row['span']}".strip(),
+        )
+        for row in fitted[:MOST_PLACES]
+    ]
+    show_table(["", "chance of growth", "Rt (95%)", f"{fitted[0]['target']}, next four weeks"], rows)
+    if len(fitted) > MOST_PLACES:
+        out.print(f"overview.csv has {len(fitted) - MOST_PLACES:,} more.")
+    if any(row["problem"] for row in fitted[:MOST_PLACES]):
+        out.print("* Not to be taken at face value; the overview says why.")
+    for message in overview.notes:
+        note(message)
+    for problem in overview.problems:
+        warn(problem)
+    out.print(f"The results are in {folder}; open {folder / 'overview.html'}")
+    raise typer.Exit(0 if overview.trusted else 3)

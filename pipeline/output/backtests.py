@@ -25,9 +25,7 @@ def backtest_folder(name: str) -> Path:
 
 
 def check_backtest_destination(folder: Path) -> None:
-    check_destination(folder, [RUN, "quantiles.csv", "scores.csv"])
-    if (folder / RUN).exists() and (folder / "forecast.csv").exists():
-        raise InputError(f"--out {folder}: holds a fit, which the backtest would replace. Choose another folder.")
+    check_destination(folder, [RUN, "quantiles.csv", "scores.csv"], kind="backtest")
 
 
 def save_backtest(backtest: Backtest, folder: Path, figure_format: str | None, seconds: float) -> None:

@@ -1,22 +1,42 @@
 """The whole job, from a recipe to a folder of results."""
 
-from collections.abc import Sequence
+import json
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
+from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 
-from pipeline.fitting.calibrate import calibrate, check_settings
+import pandas as pd
+
+from pipeline.errors import InputError, check_whole
+from pipeline.fitting.calibrate import calibrate, check_sampling, check_settings
 from pipeline.fitting.portable import portable_files
+from pipeline.fitting.profile import check_profiled
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
-from pipeline.forecasting.forecast import TABLES, Forecast, forecast
-from pipeline.forecasting.periods import check_horizon
+from pipeline.forecasting.forecast import Forecast
+from pipeline.forecasting.forecast import forecast as make_forecast
+from pipeline.forecasting.periods import MAX_HORIZON, check_horizon
+from pipeline.output.backtests import stored_scores
 from pipeline.output.folder import locked, scratch
-from pipeline.output.manifest import FORECAST, RUN, check_destination, manifests, read_manifest, write_results
-from pipeline.output.reopen import find_results, load
-from pipeline.output.store import check_figure_format, forecast_files, result_files
+from pipeline.output.manifest import (
+    FORECAST,
+    RUN,
+    check_destination,
+    checksum,
+    read_listed,
+    read_manifest,
+    write_results,
+)
+from pipeline.output.reopen import load_both
+from pipeline.output.report import REPORT
+from pipeline.output.store import check_figure_format, result_files
 from pipeline.progress import Progress, silent
+from pipeline.tasks import Failure, run_tasks
+
+# A recipe, and the table of its backtest: all that a worker needs.
+Task = tuple[Recipe, pd.DataFrame | None]
 
 
 @dataclass(frozen=True)
@@ -31,19 +51,63 @@ class Job:
     figure_format: str | None
     profile: tuple[str, ...] = ()
 
+    def __post_init__(self) -> None:
+        check_sampling(self.seed, self.ess, self.max_steps)
+        check_whole("--horizon", self.horizon, 1, MAX_HORIZON)
+        check_figure_format(self.figure_format)
+
     def check(self, recipe: Recipe, folder: Path) -> None:
         """Refuse now what would otherwise fail after the work is done."""
         check_settings(recipe, self.seed, self.ess, self.max_steps)
         check_horizon(recipe, self.horizon)
-        check_figure_format(self.figure_format)
-        certain = [name for name, field in TABLES.items() if field in ("table", "compartments")]
-        check_destination(folder, [RUN, "summary.csv", *certain, *portable_files(recipe)])
+        for label in self.profile:
+            check_profiled(recipe, label)
+        names = [RUN, FORECAST, "summary.csv", "least_squares.csv", "forecast.csv", "compartments.csv"]
+        names += ["posterior.nc", "quantiles.csv"] * (not self.least_squares_only)
+        names += [REPORT, f"figures/forecast.{self.figure_format}"] * bool(self.figure_format)
+        check_destination(folder, [*names, *portable_files(recipe)], kind="fit")
 
-    def files(
-        self, recipe: Recipe, checkpoint: Path | None = None, progress: Progress = silent
+    def is_done(self, recipe: Recipe, folder: Path) -> bool:
+        """Whether the folder holds this very job's results, every file as it was written."""
+        with suppress(InputError):
+            run, ahead = read_manifest(folder), read_manifest(folder, FORECAST)
+            if ahead.get("job") == self._key(recipe) and self.figure_format in (None, run.get("figure_format")):
+                return all(read_listed(folder, facts, name) for facts in (run, ahead) for name in facts["files"])
+        return False
+
+    def task(self, recipe: Recipe, folder: Path) -> Task:
+        return recipe, stored_scores(folder, recipe) if self.figure_format else None
+
+    def files(self, task: Task) -> dict[str, bytes]:
+        """Everything but the writing, so it needs no disk of the caller's."""
+        return self._work(task)[2]
+
+    def run(
+        self, recipe: Recipe, folder: Path, scheduler: str | None = None, progress: Progress = silent
+    ) -> tuple[Fit, Forecast]:
+        task = self.task(recipe, folder)
+        if scheduler is not None:
+            results = run_tasks(self.files, [task], jobs=None, scheduler=scheduler)
+            progress("Fitting on the cluster", 0)
+            ((_, result),) = results
+            if isinstance(result, Failure):
+                raise InputError(result.cause)
+            progress("Fitting on the cluster", 1)
+            write_results(folder, result)
+            return load_both(folder)
+        checkpoint = scratch(folder) / "checkpoint.npz"
+        fit, forecast, files = self._work(task, checkpoint, progress)
+        write_results(folder, files)
+        with locked(folder), suppress(OSError):
+            for path in checkpoint.parent.glob("checkpoint.*"):
+                path.unlink()
+            checkpoint.parent.rmdir()
+        return fit, forecast
+
+    def _work(
+        self, task: Task, checkpoint: Path | None = None, progress: Progress = silent
     ) -> tuple[Fit, Forecast, dict[str, bytes]]:
-        """Everything but the writing, which needs no disk of the caller's."""
-        began = perf_counter()
+        began, (recipe, scores) = perf_counter(), task
         fit = calibrate(
             recipe,
             seed=self.seed,
@@ -55,30 +119,27 @@ class Job:
             progress=progress,
         )
         progress("Forecast", 0)
-        ahead = forecast(fit, horizon=self.horizon)
+        forecast = make_forecast(fit, horizon=self.horizon)
         progress("Forecast", 1)
         fit = replace(fit, seconds={**fit.seconds, "total": perf_counter() - began})
-        return fit, ahead, result_files(fit, ahead, self.figure_format, progress)
+        files = result_files(fit, forecast, self.figure_format, scores, job=self._key(recipe), progress=progress)
+        return fit, forecast, files
 
-    def run(self, recipe: Recipe, folder: Path, progress: Progress = silent) -> tuple[Fit, Forecast]:
-        checkpoint = scratch(folder) / "checkpoint.npz"
-        fit, ahead, files = self.files(recipe, checkpoint, progress)
-        write_results(folder, files)
-        with locked(folder), suppress(OSError):
-            for path in checkpoint.parent.glob("checkpoint.*"):
-                path.unlink()
-            checkpoint.parent.rmdir()
-        return fit, ahead
+    def _key(self, recipe: Recipe) -> str:
+        """The figures are left out, since `report` may redraw them."""
+        settings = asdict(replace(self, figure_format=None))
+        parts = [version("epifit"), settings, portable_files(recipe), recipe.name, recipe.notes, recipe.repairs]
+        return checksum(json.dumps(parts).encode())
 
 
-def forecast_again(
-    name: str | Path, horizon: int, intervals: Sequence[float], scenarios: Sequence[str] | None, *, figures: bool
-) -> tuple[Fit, Forecast, Path]:
-    folder = find_results(name)
-    with locked(folder):
-        figure_format = read_manifest(folder).get("figure_format") if figures else None
-        run = manifests(folder)
-    fit = load(name)
-    ahead = forecast(fit, horizon=horizon, intervals=intervals, scenarios=scenarios)
-    write_results(folder, forecast_files(fit, ahead, figure_format), [FORECAST], expect=run)
-    return fit, ahead, folder
+def save(
+    fit: Fit, folder: str | Path, forecast: Forecast | None = None, *, figures: bool = True, figure_format: str = "png"
+) -> None:
+    """Replace the results in a folder, whole or not at all. Without figures there is no report either.
+
+    `forecast` is by default that of four weeks.
+    """
+    folder = Path(folder)
+    check_destination(folder, kind="fit")
+    scores = stored_scores(folder, fit.recipe) if figures else None
+    write_results(folder, result_files(fit, forecast or make_forecast(fit), figure_format if figures else None, scores))

@@ -2,7 +2,8 @@
 
 import io
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,9 +18,13 @@ from pipeline.fitting.result import Fit
 from pipeline.fitting.source import STORED_RECIPE, RecipeFile, recipe_name, recipe_path
 from pipeline.forecasting.forecast import TABLES, Forecast
 from pipeline.output.folder import locked
-from pipeline.output.manifest import FORECAST, RUN, damaged, read_listed, read_manifest
+from pipeline.output.manifest import FORECAST, KINDS, RUN, damaged, read_listed, read_manifest
 from pipeline.output.text import folder_name, read_csv
+from pipeline.series.series import Series
 from pipeline.tomlfile import parse_toml, read_text
+
+# The tables of a recipe that may change without a new fit.
+FREE_TABLES = ("scenarios", "levels")
 
 
 def default_folder(name: str) -> Path:
@@ -41,7 +46,8 @@ def find_results(name: str | Path) -> Path:
         stored = [path.parent.name for path in sorted(Path("fits").glob(f"*/{RUN}"))]
         advice = f" {suggest(str(name), stored)}" * bool(stored and not recipe_path(name))
         raise InputError(
-            f"There are no stored results for {quote(name, 200)}.{advice} Run `fit` first, or give the folder that it wrote."
+            f"There are no stored results for {quote(name, 200)}.{advice} "
+            "Run `fit` first, or give the folder that it wrote."
         )
     return folder
 
@@ -52,31 +58,68 @@ def load(name: str | Path) -> Fit:
     Given a recipe, scenarios and levels are taken from it as it now stands, since they need no new fit.
     """
     folder = find_results(name)
-    with locked(folder):
-        facts = read_manifest(folder)
-        if (kind := facts.get("kind")) != "fit":
-            raise InputError(f"{folder}: holds {quote(kind)} results, not one fit. Give the folder of a single fit.")
-        try:
-            return _fit(folder, facts, recipe_path(name) if Path(name) != folder else None)
-        except (KeyError, TypeError, AttributeError):
-            raise damaged(folder, f"{RUN} is incomplete") from None
+    return load_fit(folder, current_recipe(name, folder))
 
 
-def load_forecast(name: str | Path) -> Forecast | None:
-    """The forecast that was last written there, if any."""
-    folder = find_results(name)
+def current_recipe(name: str | Path, folder: Path) -> Path | None:
+    """The recipe that NAME means, unless it means the results in `folder`."""
+    path = None if Path(name) == folder else recipe_path(name)
+    return None if path is None or path.resolve() == (folder / STORED_RECIPE).resolve() else path
+
+
+def load_fit(folder: Path, current: Path | None = None) -> Fit:
+    asked = None if current is None else parse_toml(read_text(current), str(current))
+    with locked(folder), _complete(folder, RUN):
+        return _fit(folder, _fit_facts(folder), asked)
+
+
+def load_both(folder: Path) -> tuple[Fit, Forecast]:
+    """The forecast that was last written, and the fit with the scenarios that it had then."""
     with locked(folder):
-        if not (folder / FORECAST).exists():
-            return None
-        facts = read_manifest(folder, FORECAST)
+        run, facts = _fit_facts(folder), read_manifest(folder, FORECAST)
         tables = {TABLES[file]: read_csv(read_listed(folder, facts, file)) for file in TABLES if file in facts["files"]}
-        try:
-            return Forecast(facts["horizon"], tuple(facts["warnings"]), **tables)
-        except (KeyError, TypeError):
-            raise damaged(folder, f"{FORECAST} is incomplete") from None
+        with _complete(folder, FORECAST):
+            forecast = Forecast(facts["horizon"], tuple(facts["warnings"]), **tables)
+            asked = parse_toml(facts["asked"], str(folder / FORECAST))
+        with _complete(folder, RUN):
+            return _fit(folder, run, asked), forecast
 
 
-def _fit(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Fit:
+def with_history(recipe: Recipe, folder: Path) -> Recipe:
+    """A stored recipe reads series that are clean already; this gives them back the story of their cleaning."""
+    with suppress(InputError, KeyError, TypeError, AttributeError):
+        facts = read_manifest(folder)
+        entries = {**recipe.document.get("parameters", {}), **recipe.document["observe"]}
+
+        def restored(label: str, series: Series) -> Series:
+            if not entries[label].get("clean") or entries[label].get("file") not in facts["files"]:
+                return series
+            repairs = tuple(facts["repairs"].get(label, ()))
+            return replace(series, repairs=repairs, column=facts["columns"].get(label, series.column))
+
+        streams = tuple(replace(stream, series=restored(stream.name, stream.series)) for stream in recipe.streams)
+        return replace(recipe, streams=streams, columns={k: restored(k, one) for k, one in recipe.columns.items()})
+    return recipe
+
+
+@contextmanager
+def _complete(folder: Path, manifest: str) -> Iterator[None]:
+    try:
+        yield
+    except (KeyError, TypeError, AttributeError):
+        raise damaged(folder, f"{manifest} is incomplete") from None
+
+
+def _fit_facts(folder: Path) -> dict[str, Any]:
+    facts = read_manifest(folder)
+    if (kind := facts.get("kind")) == "fit":
+        return facts
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise damaged(folder, f"{RUN} is incomplete")
+    raise InputError(f"{folder}: holds {KINDS[kind]}, not one fit. Give the folder of a single fit.")
+
+
+def _fit(folder: Path, facts: Mapping[str, Any], asked: Mapping[str, Any] | None) -> Fit:
     summary, estimate = (
         read_csv(read_listed(folder, facts, name)).set_index("name") for name in ("summary.csv", "least_squares.csv")
     )
@@ -86,7 +129,7 @@ def _fit(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Fit:
         with xr.open_datatree(io.BytesIO(read_listed(folder, facts, "posterior.nc")), engine="h5netcdf") as tree:
             posterior = tree.load()
     return Fit(
-        recipe=_recipe(folder, facts, current),
+        recipe=_recipe(folder, facts, asked),
         summary=summary,
         least_squares=estimate,
         posterior=posterior,
@@ -103,7 +146,7 @@ def _fit(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Fit:
     )
 
 
-def _recipe(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Recipe:
+def _recipe(folder: Path, facts: Mapping[str, Any], asked: Mapping[str, Any] | None) -> Recipe:
     for name in facts["files"]:
         if name.startswith("series/"):
             read_listed(folder, facts, name)
@@ -117,18 +160,9 @@ def _recipe(folder: Path, facts: Mapping[str, Any], current: Path | None) -> Rec
         raise damaged(folder, str(fault).rstrip(".")) from None
     if fingerprint(recipe) != facts["fingerprint"]:
         raise damaged(folder, f"{STORED_RECIPE} or {STORED_MODEL} has changed since the fit, beyond its scenarios")
-    if current is not None and current.resolve() != stored.path.resolve():
-        now = parse_toml(read_text(current), str(current))
-        document = {key: value for key, value in stored.document.items() if key not in _FREE}
-        document |= {key: now[key] for key in _FREE if key in now}
+    if asked is not None:
+        document = {key: value for key, value in stored.document.items() if key not in FREE_TABLES}
+        document |= {key: asked[key] for key in FREE_TABLES if key in asked}
         if document != stored.document:
             recipe = replace(stored, document=document).recipe()
-    streams = tuple(
-        replace(stream, series=replace(stream.series, repairs=tuple(facts["repairs"][stream.name])))
-        for stream in recipe.streams
-    )
-    columns = {key: replace(one, repairs=tuple(facts["repairs"][key])) for key, one in recipe.columns.items()}
-    return replace(recipe, name=facts["name"], notes=tuple(facts["notes"]), streams=streams, columns=columns)
-
-
-_FREE = ("scenarios", "levels")
+    return replace(with_history(recipe, folder), name=facts["name"], notes=tuple(facts["notes"]))

@@ -1,37 +1,31 @@
 """Turn a fit and its forecast into the files of a results folder."""
 
+import io
 import platform
 import tempfile
-from collections.abc import Callable
+import warnings
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
+from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.portable import fingerprint, portable_files
 from pipeline.fitting.result import Fit
 from pipeline.forecasting.forecast import TABLES, Forecast
-from pipeline.output.manifest import FORECAST, RUN, with_manifest, write_results
+from pipeline.output.manifest import FORECAST, RUN, with_manifest
+from pipeline.output.reopen import FREE_TABLES
+from pipeline.output.report import REPORT, Background, report_html
 from pipeline.output.text import csv_bytes
 from pipeline.progress import Progress, silent
 
 FIGURE_FORMATS = ("png", "svg", "pdf")
 LIBRARIES = ("epifit", "numpy", "scipy", "pandas", "numba", "lmfit", "emcee", "arviz-base", "arviz-stats", "xarray")
-
-
-def save(
-    fit: Fit,
-    folder: str | Path,
-    forecast: Forecast | None = None,
-    *,
-    figures: bool = True,
-    figure_format: str = "png",
-    progress: Progress = silent,
-) -> None:
-    """Replace the results in a folder, whole or not at all. Without figures there is no report either."""
-    write_results(Path(folder), result_files(fit, forecast, figure_format if figures else None, progress))
 
 
 def check_figure_format(figure_format: str | None) -> None:
@@ -41,29 +35,32 @@ def check_figure_format(figure_format: str | None) -> None:
 
 def result_files(
     fit: Fit,
-    forecast: Forecast | None,
+    forecast: Forecast,
     figure_format: str | None,
+    scores: pd.DataFrame | None,
+    *,
+    job: str | None = None,
     progress: Progress = silent,
 ) -> dict[str, bytes]:
-    """The content of each file, by its path within the folder. With no `figure_format`, nothing is drawn."""
+    """The content of each file, by its path within the folder. With no `figure_format`, nothing is drawn.
+
+    `scores` is the table of the fit's backtest. `job` is a checksum of all that decided the results.
+    """
     began, recipe, profiles = perf_counter(), fit.recipe, fit.profiles
     check_figure_format(figure_format)
     files = {name: text.encode() for name, text in portable_files(recipe).items()}
     files["summary.csv"] = csv_bytes(fit.summary.reset_index())
     files["least_squares.csv"] = csv_bytes(fit.least_squares.reset_index())
-    if (posterior := fit.posterior) is not None:
-        files |= written(lambda folder: posterior.to_netcdf(folder / "posterior.nc", engine="h5netcdf"))
-    if figure_format and posterior is not None:
-        from pipeline.output.diagnostics import draw_diagnostics
-
-        files |= written(lambda folder: draw_diagnostics(fit, folder, figure_format, progress), "figures/")
     if profiles:
         files["profile.csv"] = csv_bytes(pd.concat([profile.table for profile in profiles]))
-    if figure_format and profiles:
-        from pipeline.output.profiles import draw_profiles
-
-        files |= written(lambda folder: draw_profiles(profiles, folder / f"profile.{figure_format}"), "figures/")
-    ahead = {} if forecast is None else forecast_files(fit, forecast, figure_format)
+    ahead = forecast_tables(forecast)
+    if figure_format:
+        files |= fit_figures(fit, figure_format, progress)
+        ahead |= forecast_pages(fit, forecast, figure_format, files, Background(versions(), scores))
+    if fit.posterior is not None:
+        # In memory, since HDF5 does not survive a full disk.
+        fit.posterior.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
+        files["posterior.nc"] = buffer.getvalue()
     facts = {
         "kind": "fit",
         "name": recipe.name,
@@ -71,6 +68,7 @@ def result_files(
         "warnings": list(fit.warnings),
         "notes": list(recipe.notes),
         "repairs": recipe.repairs,
+        "columns": {stream.name: stream.series.column for stream in recipe.streams},
         "profiles": {p.name: {"interval": p.interval, "verdict": p.verdict} for p in profiles},
         "seed": int(fit.seed),
         "seconds": {**fit.seconds, "total": fit.seconds["total"] + perf_counter() - began},
@@ -80,26 +78,70 @@ def result_files(
         "fingerprint": fingerprint(recipe),
         "figure_format": figure_format,
     }
-    return with_manifest(RUN, facts, files) | ahead
+    return with_manifest(RUN, facts, files) | with_manifest(FORECAST, forecast_facts(fit, forecast, job), ahead)
 
 
-def forecast_files(fit: Fit, forecast: Forecast, figure_format: str | None) -> dict[str, bytes]:
-    """What `forecast` replaces."""
+def forecast_tables(forecast: Forecast) -> dict[str, bytes]:
     tables = {name: getattr(forecast, field) for name, field in TABLES.items()}
-    files = {name: csv_bytes(table) for name, table in tables.items() if table is not None}
-    if figure_format:
-        from pipeline.output.fans import draw_forecast
-
-        files |= written(lambda folder: draw_forecast(fit, forecast, folder, figure_format), "figures/")
-    return with_manifest(FORECAST, {"horizon": forecast.horizon, "warnings": list(forecast.warnings)}, files)
+    return {name: csv_bytes(table) for name, table in tables.items() if table is not None}
 
 
+def forecast_facts(fit: Fit, forecast: Forecast, job: str | None = None) -> dict[str, Any]:
+    """Scenarios may be edited after a fit, so a forecast keeps those with which it was made."""
+    asked = {key: value for key, value in fit.recipe.document.items() if key in FREE_TABLES}
+    return {"horizon": forecast.horizon, "warnings": list(forecast.warnings), "asked": tomli_w.dumps(asked), "job": job}
+
+
+def fit_figures(fit: Fit, figure_format: str, progress: Progress = silent) -> dict[str, bytes]:
+    """Those that a new forecast leaves as they are."""
+    from pipeline.output.analysis.diagram import draw_flow_diagram
+    from pipeline.output.diagnostics import draw_diagnostics
+    from pipeline.output.profiles import draw_profiles
+
+    def draw(folder: Path, suffix: str) -> None:
+        draw_flow_diagram(fit.recipe.declared, folder / f"flow_diagram.{suffix}")
+        if fit.posterior is not None:
+            draw_diagnostics(fit, folder, suffix, progress)
+        if fit.profiles:
+            draw_profiles(fit.profiles, folder / f"profile.{suffix}")
+
+    return _figures(draw, figure_format)
+
+
+def forecast_pages(
+    fit: Fit, forecast: Forecast, figure_format: str, earlier: Mapping[str, bytes], background: Background
+) -> dict[str, bytes]:
+    """The forecast's figures, and the report, which shows the `earlier` ones too."""
+    from pipeline.output.fans import draw_forecast
+
+    figures = _figures(partial(draw_forecast, fit, forecast), figure_format)
+    return figures | {REPORT: report_html(fit, forecast, {**earlier, **figures}, background)}
+
+
+@cache
 def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{library: version(library) for library in LIBRARIES}}
 
 
 def written(write: Callable[[Path], object], prefix: str = "") -> dict[str, bytes]:
     """What a function writes into an empty folder."""
-    with tempfile.TemporaryDirectory(prefix="epifit-") as folder:
-        write(Path(folder))
-        return {prefix + path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+    try:
+        with tempfile.TemporaryDirectory(prefix="epifit-") as folder:
+            write(Path(folder))
+            return {prefix + path.name: path.read_bytes() for path in sorted(Path(folder).iterdir())}
+    except OSError as fault:
+        problem = f"The figures could not be drawn in the temporary folder ({fault.strerror or fault})"
+        raise OSError(fault.errno, problem) from None
+
+
+def _figures(draw: Callable[[Path, str], None], figure_format: str) -> dict[str, bytes]:
+    """A page cannot show a PDF, so each has a PNG beside it."""
+
+    def write(folder: Path) -> None:
+        for suffix in ("pdf", "png") if figure_format == "pdf" else (figure_format,):
+            draw(folder, suffix)
+
+    with warnings.catch_warnings():
+        # Matplotlib would warn once for each letter of a name that its font lacks.
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        return written(write, "figures/")

@@ -4,7 +4,11 @@ import hashlib
 import io
 import math
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 # A spreadsheet runs a cell that begins with one of these as a formula, unless an apostrophe comes first.
@@ -16,7 +20,7 @@ _TEXT_COLUMNS = ("name", "target", "location", "scenario", "level", "fit")
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
     guarded = {
-        column: table[column].map({text: _guard(text) for text in table[column].unique()})
+        column: table[column].map({text: guard(text) for text in table[column].unique()})
         for column in table.columns
         if pd.api.types.is_string_dtype(table[column]) or table[column].dtype == object
     }
@@ -32,7 +36,8 @@ def read_csv(content: bytes) -> pd.DataFrame:
     return table
 
 
-def _guard(cell: object) -> object:
+def guard(cell: object) -> object:
+    """A cell that a spreadsheet shows as text."""
     return f"'{cell}" if isinstance(cell, str) and _FORMULA.match(cell) else cell
 
 
@@ -45,7 +50,19 @@ def folder_name(text: str) -> str:
     plain = re.sub(r"(?:[^\w \-,.'()\u0300-\u036f]|\.(?! ))+", "_", text)[:50].strip(" ._-'")
     if plain == text and plain and not _DEVICES.fullmatch(text):
         return text
-    return f"{plain or 'place'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:6]}"
+    return f"{plain or 'place'}-{_mark(text)}"
+
+
+def folder_names(texts: Sequence[str]) -> list[str]:
+    """Names that differ even on a disk that ignores case, or the way in which an accent is encoded."""
+    names = list(map(folder_name, texts))
+    keys = [unicodedata.normalize("NFD", name.casefold()) for name in names]
+    uses = Counter(keys)
+    return [name + f"-{_mark(text)}" * (uses[key] > 1) for text, name, key in zip(texts, names, keys, strict=True)]
+
+
+def _mark(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()[:6]
 
 
 def figure(value: float) -> str:
@@ -58,23 +75,41 @@ def figure(value: float) -> str:
 
 
 def with_interval(row: pd.Series, unit: str = "") -> str:
-    """`626 cases (95% interval 310 to 1,204)`, from a row of a summary or of a forecast."""
+    """`626 cases (95% interval 310 to 1,204)`, from a row of a summary or of a forecast.
+
+    Least squares alone gives no interval.
+    """
+    if pd.isna(row["median"]):
+        return f"about {figure(row['mean'])} {unit}".rstrip()
     middle = f"{figure(row['median'])} {unit}".rstrip()
-    return f"{middle} (95% interval {figure(row['lower_95'])} to {figure(row['upper_95'])})"
+    return f"{middle} (95% interval {span(row)})"
+
+
+def span(row: pd.Series, width: int = 95) -> str:
+    return f"{figure(row[f'lower_{width}'])} to {figure(row[f'upper_{width}'])}"
 
 
 def averted_text(row: pd.Series) -> str:
     """A row of an `averted_` target, as so many fewer or so many more."""
     stream = row["target"].removeprefix("averted_")
-    if row["median"] >= 0:
-        return with_interval(row, f"fewer {stream}")
-    mirrored = {"median": -row["median"], "lower_95": 0 - row["upper_95"], "upper_95": -row["lower_95"]}
-    return with_interval(pd.Series(mirrored), f"more {stream}")
+
+    def change(averted: float) -> str:
+        return f"{figure(abs(averted))} {'more' if averted < 0 else 'fewer'}"
+
+    if pd.isna(row["median"]):
+        return f"about {change(row['mean'])} {stream}"
+    low, high = row["lower_95"], row["upper_95"]
+    near, far = sorted([abs(low), abs(high)])
+    ends = f"{change(low)} to {change(high)}" if low < 0 < high else f"{figure(near)} to {figure(far)}"
+    return f"{change(row['median'])} {stream} (95% interval {ends})"
 
 
-def day_text(day: object) -> str:
+def day_text(day: object, *, short: bool = False) -> str:
     """A cell of a `date` column."""
-    return f"{day.day} {day:%B %Y}" if isinstance(day, pd.Timestamp) else f"day {day}"
+    if not isinstance(day, pd.Timestamp | np.datetime64):
+        return f"day {day:.10g}"
+    stamp = pd.Timestamp(day)
+    return f"{stamp.day} {stamp.month_name()[: 3 if short else None]} {stamp.year}"
 
 
 def percent(probability: float) -> str:

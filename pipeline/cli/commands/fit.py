@@ -22,37 +22,50 @@ def command(
         list[str] | None, typer.Option(metavar="PARAMETER", help="Profile its likelihood; R0 too. Repeatable.")
     ] = None,
     population: options.Population = None,
+    populations: options.Populations = None,
     model: options.ModelName = None,
     flow: options.Flow = None,
     latent_days: options.LatentDays = None,
     infectious_days: options.InfectiousDays = None,
     jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     *,
     reading: ReadOptions,
 ) -> None:
-    """Fit a recipe or a case file, and forecast from it."""
-    from pipeline.cli.results import show_fit, show_forecast, show_notes
+    """Fit a recipe or a case file, and forecast from it.
+
+    For many places, pass --location all, or names between commas, with --populations.
+    """
+    from pipeline.cli.results import finish, finish_places, show_fit, show_forecast, show_notes
     from pipeline.cores import use_cores
     from pipeline.fitting.lookup import open_template
+    from pipeline.fitting.places import choose_places
+    from pipeline.fitting.source import RecipeFile
     from pipeline.output.job import Job
-    from pipeline.output.reopen import default_folder
+    from pipeline.output.places import fit_places
+    from pipeline.output.reopen import default_folder, with_history
+    from pipeline.tasks import check_jobs
 
+    check_jobs(jobs)
+    drawn = None if no_figures else figure_format
+    job = Job(seed, ess, max_steps, horizon, least_squares_only, drawn, tuple(profile or ()))
     choices = {"model": model, "flow": flow, "latent_days": latent_days, "infectious_days": infectious_days}
     template = open_template(source, **choices, **reading.model_dump(exclude_unset=True))  # type: ignore[arg-type]
+    if (places := choose_places(template, reading.location, populations, population)) is not None:
+        folder = out or default_folder(template.name)
+        with console.progress_bars() as progress, console.resumable():
+            overview = fit_places(template, places, job, folder, jobs=jobs, scheduler=scheduler, progress=progress)
+        finish_places(overview, folder)
     recipe = template.recipe(population=population)
-    job = Job(
-        seed, ess, max_steps, horizon, least_squares_only, None if no_figures else figure_format, tuple(profile or ())
-    )
+    if isinstance(template, RecipeFile):
+        recipe = with_history(recipe, template.path.parent)
     folder = out or default_folder(recipe.name)
     job.check(recipe, folder)
     show_notes(recipe)
-    with use_cores(jobs), console.progress_bars() as progress:
-        fit, forecast = job.run(recipe, folder, progress)
+    with use_cores(jobs), console.progress_bars() as progress, console.resumable():
+        fit, forecast = job.run(recipe, folder, scheduler, progress)
     show_fit(fit)
     for found in fit.profiles:
         console.out.print(found.verdict)
     show_forecast(recipe, forecast)
-    for warning in (*fit.warnings, *forecast.warnings):
-        console.warn(warning)
-    console.out.print(f"The results are in {folder}")
-    raise typer.Exit(0 if fit.converged else 3)
+    finish(fit, forecast, folder)
