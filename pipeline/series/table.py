@@ -105,7 +105,7 @@ class Table:
             if frame is None or len(frame) != len(self):
                 raise InputError(f"{self.name} has a quotation mark that is never closed. Close or remove it.")
             for column in unread:
-                codes, texts = pd.factorize(frame[str(column)].to_numpy(), use_na_sentinel=False)
+                codes, texts = pd.factorize(frame[str(column)].to_numpy())
                 tidy, distinct = pd.factorize(np.array([" ".join(text.split()) for text in texts], object))
                 self._labels[column] = Labels(list(distinct), tidy[codes])
         return [self._labels[column] for column in columns]
@@ -113,11 +113,9 @@ class Table:
 
 def parse_table(text: Text) -> Table:
     name, data = text.name, text.data
-    if b"\r" in data:
+    if b"\r" in data and re.search(rb"\r(?!\n)", data):
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    limits.refuse_beyond(limits.ROWS, data.count(b"\n") - 1, "rows", name)
-    lines = np.flatnonzero(np.frombuffer(data, np.uint8) == ord("\n")) + 1
-    lines = np.concatenate([[0], lines[lines < len(data)], [len(data)]])
+    lines = _line_offsets(name, data)
     top = [data[a:b].decode() for a, b in pairwise(lines[: HEAD + 1])]
     delimiter = text.delimiter or max("\t;,|", key=lambda mark: _data_in(name, top, mark))
     offsets = _row_offsets(name, data, lines, delimiter)
@@ -151,12 +149,18 @@ def _data_in(name: str, lines: list[str], delimiter: str) -> int:
     return sum(is_datum(cell.strip()) for row in rows if len(row) > 1 for cell in row)
 
 
+def _line_offsets(name: str, data: bytes) -> Integers:
+    breaks = np.frombuffer(data, np.uint8)[:-1] == ord("\n")
+    limits.refuse_beyond(limits.ROWS, int(np.count_nonzero(breaks)), "rows", name)
+    return np.concatenate([[0], np.flatnonzero(breaks) + 1, [len(data)]])
+
+
 def _row_offsets(name: str, data: bytes, lines: Integers, delimiter: str) -> Integers:
     """Where rows begin, which is where lines do unless a quoted cell holds a line break."""
     if b'"' not in data:
         return lines
-    quotes = np.flatnonzero(np.frombuffer(data, np.uint8) == ord('"'))
-    unpaired = np.flatnonzero(np.diff(np.searchsorted(quotes, lines)) % 2)
+    quotes = (np.frombuffer(data, np.uint8) == ord('"')).view(np.uint8)
+    unpaired = np.flatnonzero(np.bitwise_xor.reduceat(quotes, lines[:-1]))
     begins_row = np.ones(len(lines), bool)
     stream = io.BytesIO(data)
     for line in unpaired:
