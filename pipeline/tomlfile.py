@@ -12,6 +12,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from pipeline.errors import InputError, quote, suggest
 
 MAX_BYTES = 1_000_000
+_TABLES_OF_TABLES = ("observe", "drift", "scenarios", "levels")
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -54,6 +55,8 @@ def parse_toml(text: str, file: str) -> dict[str, Any]:
 def place(file: str, *keys: object) -> str:
     """`kano.toml, [observe.cases] flow`."""
     *tables, key = (quote(key)[1:-1] for key in keys)
+    if len(tables) == 1 and tables[0] in _TABLES_OF_TABLES:
+        return f"{file}, [{tables[0]}.{key}]"
     return f"{file}, [{'.'.join(tables)}] {key}" if tables else f"{file}, {key}"
 
 

@@ -18,7 +18,7 @@ from pipeline.fitting.convergence import ENSEMBLES, varies
 from pipeline.fitting.least_squares import Estimate, Mode, covariance_from, least_squares
 from pipeline.fitting.portable import fingerprint
 from pipeline.fitting.posterior import SUMMARY_COLUMNS, draws_of, quantities, summarise, to_arviz
-from pipeline.fitting.problem import Problem
+from pipeline.fitting.problem import Problem, Terms
 from pipeline.fitting.profile import check_profiled, profile_of
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
@@ -54,12 +54,12 @@ def calibrate(
     with plain_algebra():
         compiled = perf_counter()
         estimate = least_squares(problem, np.random.default_rng([seed, 0]), progress)
-        table = _estimate_table(problem, estimate.best)
+        table, fitted = _estimate_table(problem, estimate.best), problem.terms(estimate.best.point[None, :])
         seconds = {"least_squares": perf_counter() - compiled, "sampling": 0.0}
         if least_squares_only:
             summary = table.rename(columns={"estimate": "least_squares"}).reindex(columns=SUMMARY_COLUMNS)
             tree, converged, sampler = None, estimate.best.converged, {}
-            warnings = _about_estimate(problem, estimate.best, list(table.index))
+            warnings = _about_estimate(problem, estimate.best, fitted, list(table.index))
         else:
             sampling = perf_counter()
             run = sample_posterior(problem, estimate, seed, ess, max_steps, checkpoint, progress)
@@ -71,9 +71,10 @@ def calibrate(
             summary.insert(0, "least_squares", table["estimate"])
             converged = run.diagnosis.meets(ess)
             warnings = [] if converged else [cautions.not_converged(run.diagnosis, ess, run.steps)]
-            for stream in recipe.streams:
+            for stream, expected in zip(recipe.streams, fitted.expected, strict=True):
                 predicted = draws_of(tree, "posterior_predictive")[stream.name].T
-                warnings += cautions.cannot_follow(stream, cautions.predictive_scores(stream.observed, predicted))
+                scores = cautions.predictive_scores(stream.observed, predicted)
+                warnings += cautions.cannot_follow(stream, expected, scores)
             warnings += cautions.entangled(problem, estimate.best, draws) + cautions.about_priors(problem, draws)
             warnings += cautions.about_reproduction(problem, draws, list(draws))
             sampler = {"ess": ess, "max_steps": max_steps, "chains": ENSEMBLES, "walkers": WALKERS}
@@ -81,7 +82,7 @@ def calibrate(
         # A problem of its own keeps a profile's far-flung draws out of the counts.
         profiles = [profile_of(Problem(recipe), estimate.modes[0], label, progress) for label in dict.fromkeys(profile)]
     warnings += [cautions.on_bound(*found) for found in cautions.bounds_reached(problem, estimate.best)]
-    warnings += cautions.about_method(problem)
+    warnings += cautions.about_contact(problem, fitted) + cautions.about_method(problem)
     seconds["total"] = perf_counter() - began
     return Fit(
         recipe,
@@ -157,14 +158,14 @@ def _estimate_table(problem: Problem, best: Mode) -> pd.DataFrame:
     return table
 
 
-def _about_estimate(problem: Problem, best: Mode, reported: list[str]) -> list[str]:
+def _about_estimate(problem: Problem, best: Mode, terms: Terms, reported: list[str]) -> list[str]:
     """The cautions that least squares alone can give."""
-    terms = problem.terms(best.point[None, :])
     warnings = [] if best.converged else ["Least squares has not converged, so do not trust it. Narrow the priors."]
     for stream, expected, misfit in zip(problem.recipe.streams, terms.expected, terms.misfit, strict=True):
         scores = np.sign(stream.observed - expected[:, 0]) * np.sqrt(2 * misfit[:, 0].clip(0))
         # Deviance residuals of small counts lean below zero, which says nothing about the fit.
-        warnings += cautions.cannot_follow(stream, scores - np.clip(scores.mean(), -0.7, 0) * stream.noise.counts)
+        scores -= np.clip(scores.mean(), -0.7, 0) * stream.noise.counts
+        warnings += cautions.cannot_follow(stream, expected, scores)
     return (
         warnings + cautions.entangled(problem, best, None) + cautions.about_reproduction(problem, terms.draws, reported)
     )

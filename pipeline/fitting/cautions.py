@@ -10,7 +10,7 @@ from pipeline.fitting.convergence import MAX_R_HAT, Diagnosis
 from pipeline.fitting.least_squares import Mode
 from pipeline.fitting.prediction import Draws
 from pipeline.fitting.priors import ONE_SD, Prior
-from pipeline.fitting.problem import Problem
+from pipeline.fitting.problem import Problem, Terms
 from pipeline.fitting.stream import Stream
 
 # How many standard errors from chance a pattern in the residuals has to be.
@@ -61,6 +61,19 @@ def about_reproduction(problem: Problem, draws: Draws, reported: list[str]) -> l
         f"there is no disease-free equilibrium: {obstacle}" if obstacle else "the next-generation matrix is undefined"
     )
     return [f"{missing} not given, since for some or all draws {cause}."]
+
+
+def about_contact(problem: Problem, terms: Terms) -> list[str]:
+    """Rt counts only the infections that the infected cause. `terms` are those of one draw."""
+    model, flows = problem.recipe.model, list(filter(problem.recipe.model.is_new_infection, problem.recipe.model.flows))
+    state = dict(zip(model.compartments, terms.prediction.solution.states[-1], strict=True))
+    known = {**problem.unknowns.day_zero(terms.draws), **state, **dict.fromkeys([*model.infected, "t"], 0.0)}
+    with np.errstate(all="ignore"):
+        rates = model.evaluator([flow.rate for flow in flows], problem.recipe.priors)(known)
+    return [
+        f"The flow {label} infects people without any infectious contact, so Rt does not tell whether cases will grow."
+        for label in dict.fromkeys(flow.name for flow, rate in zip(flows, rates, strict=True) if np.all(rate > 0))
+    ]
 
 
 def bounds_reached(problem: Problem, best: Mode) -> list[tuple[str, str, float]]:
@@ -146,8 +159,8 @@ def predictive_scores(observed: Floats, predicted: Floats) -> Floats:
     return special.ndtri((below + 0.5) / (len(predicted) + 1))
 
 
-def cannot_follow(stream: Stream, scores: Floats) -> list[str]:
-    """From residuals that would be independent standard normals under a model that is right."""
+def cannot_follow(stream: Stream, expected: Floats, scores: Floats) -> list[str]:
+    """`scores` are residuals that would be independent standard normals under a model that is right."""
     n, outside = scores.size, int((np.abs(scores) > 1.96).sum())
     centred = scores - scores.mean()
     runs = float(centred[1:] @ centred[:-1] / (centred @ centred + 0.05 * n))
@@ -157,6 +170,9 @@ def cannot_follow(stream: Stream, scores: Floats) -> list[str]:
         symptom = f"it runs {'below' if scores.mean() > 0 else 'above'} most reports"
     elif runs > max(0.4, SURPRISE / np.sqrt(n + 10)) and not stream.totals:
         symptom = f"reports stay above or below it for long stretches (autocorrelation {runs:.2f})"
+    elif stream.noise.counts and abs(np.log((expected.sum() + 20) / (stream.observed.sum() + 20))) > np.log(4):
+        # A fitted dispersion can make any curve seem plausible.
+        symptom = f"it expects {expected.sum():,.0f} in all where {stream.observed.sum():,.0f} were reported"
     else:
         return []
     return [

@@ -11,6 +11,7 @@ import numpy as np
 
 from pipeline.errors import InputError, quote
 from pipeline.fitting.assemble import assemble
+from pipeline.fitting.drift import DEFAULT_SD
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.seeding import Seeding, seeding
 from pipeline.fitting.source import with_zeros
@@ -172,16 +173,16 @@ class DefaultRecipe:
             parameters |= {k: f"{own:.8g} * {drifting}" for k, own in seed.transmission.items()}
         early = series.end <= max(series.begin[0] + 7, series.end[0])
         daily = max(series.value[early].sum(), 0.5) / (series.end - series.begin)[early].sum()
-        rt, spread = (1.8, 0.5) if from_start else (1.0, 0.3)
+        units = sum(seed.rest.values())
+        factor, spread, drift = self._transmission_prior(seed, daily * units / population, from_start)
         priors = {
-            drifting: f"lognormal(median={rt * value / seed.rt:.4g}, sigma={spread})",
+            drifting: f"lognormal(median={factor * value:.4g}, sigma={spread:.3g})",
             first: f"lognormal(median={daily:.4g}, sigma=1.5)",
             dispersion: "lognormal(median=20, sigma=1.5)",
         }
         stream: dict[str, Any] = {"flow": self._flows, "noise": "negative_binomial", "dispersion": dispersion}
         if series.dated and series.period == 1 and series.value.size >= 14:
             stream["weekday"] = True
-        units = sum(seed.rest.values())
         if seed.scale_free:
             initial = {k: size if part == units else f"{part / units:.8g} * {size}" for k, part in seed.rest.items()}
             initial |= {k: f"{days:.6g} * {first}" for k, days in seed.held.items() if days > 1e-12}
@@ -199,8 +200,19 @@ class DefaultRecipe:
             "priors": priors,
             "parameters": parameters,
             "initial": initial,
-            "drift": {drifting: {"towards": "threshold", "sd": 0.28, "memory_days": 28}},
+            "drift": {drifting: drift},
         }
+
+    def _transmission_prior(self, seed: Seeding, daily: float, from_start: bool) -> tuple[float, float, dict[str, Any]]:
+        """The median factor on the model's transmission, its sigma, and its drift. `daily` is in the model's units."""
+        if seed.spontaneous > daily * seed.rt:
+            # Transmission then sets the number of cases, not their growth.
+            return daily / (seed.spontaneous + daily * seed.rt), 1.5, {"towards": "nothing", "sd": 1, "memory_days": 28}
+        # In a model with shorter generations, the same change in Rt would swing growth far more.
+        pace = 1.0 if self._durations else min(1.0, seed.generation_days / (LATENT_DAYS + INFECTIOUS_DAYS))
+        rt, spread = (1.8, 0.5) if from_start else (1.0, 0.3)
+        drift = {"towards": "threshold", "sd": float(f"{DEFAULT_SD * pace:.3g}"), "memory_days": 28}
+        return rt**pace / seed.rt, spread * pace, drift
 
     def _notes(self, recipe: Recipe, from_start: bool) -> list[str]:
         stream, clock = recipe.streams[0], recipe.clock

@@ -18,7 +18,9 @@ from pipeline.progress import Progress, silent
 CUTOFF = 1.9207
 # A trace of each prior keeps the optimiser off flat ridges. It is not counted in the profile.
 TRACE = 0.003
-MOST_STEPS = 14
+MOST_STEPS = 40
+# The most that the profile may fall in one step; and how far it is followed, mostly in logarithms.
+STEEPEST, FURTHEST = 1.0, 5.0
 ALONE, WITH_PRIORS = "data alone", "data and other priors"
 
 
@@ -85,6 +87,9 @@ class _Held(Residuals):
         super().__init__(problem, natural=True, weights=weights)
         self.measure, self.slack, self.target = measure, slack, 0.0
 
+    def cost(self, point: Floats) -> float:
+        return float(np.nan_to_num((self(point) ** 2).sum(), nan=np.inf))
+
     def _parts(self, points: Floats) -> tuple[Floats, Floats]:
         squares, scales = super()._parts(points)
         return np.vstack([squares, (self.measure(points) - self.target) / self.slack]), scales
@@ -105,15 +110,23 @@ def _walk(
 
     found = [best_at(float(measure(start[None, :])[0]), start)]
     for side in -1, 1:
-        (place, height, point), step, top = found[0], sd / 2, found[0][1]
+        (place, height, point), step, top, heading = found[0], sd / 2, found[0][1], 0 * start
         for _ in range(MOST_STEPS):
-            moved, after, point = best_at(float(np.clip(place + side * step, *limits)), point)
+            target = float(np.clip(place + side * step, *limits))
+            held.target, onward = target, point + heading * (target - place)
+            # Along a ridge the last step shows the way better than the optimiser can find it.
+            moved, after, reached = best_at(target, min(point, onward, key=held.cost))
+            if not height - after < STEEPEST and step > sd / 16:
+                # A long fall may be the optimiser's failure, which would pass for a bound.
+                step /= 2.5
+                continue
             if not np.isfinite(after) or side * (moved - place) < 0.05 * step:
                 break
-            found.append((moved, after, point))
-            step *= 1.5 if abs(after - height) < 0.3 or after > height else 1 if abs(after - height) < 1 else 0.7
-            place, height, top = moved, after, max(top, after)
-            if top - height > 2 * CUTOFF or abs(place - found[0][0]) > max(8, 20 * sd):
+            found.append((moved, after, reached))
+            step *= 1.5 if height - after < STEEPEST / 3 else 1
+            heading = (reached - point) / (moved - place)
+            place, height, point, top = moved, after, reached, max(top, after)
+            if top - height > 2 * CUTOFF or abs(place - found[0][0]) > max(FURTHEST, 20 * sd):
                 break
     places, heights = np.array(sorted(entry[:2] for entry in found)).T
     return places, heights.max() - heights

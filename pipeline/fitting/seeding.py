@@ -9,7 +9,7 @@ from pipeline.analysis.reproduction import Reproduction, infection_terms
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.model.derivative import jacobian
-from pipeline.model.expression import name
+from pipeline.model.expression import ZERO, name
 from pipeline.model.model import Model
 
 
@@ -22,19 +22,23 @@ class Seeding:
     # case when Rt is 1.
     rest: dict[str, float]
     held: dict[str, float]
+    generation_days: float
+    # The cases each day at rest, in a model that infects people without any infectious contact.
+    spontaneous: float
     # Whether the model works the same at any size of population.
     scale_free: bool
 
 
 def seeding(model: Model, flows: list[str]) -> Seeding:
     """`flows` are those that the series counts."""
-    reproduction = Reproduction(model)
-    rest = reproduction.disease_free({})[:, 0]
-    if np.isnan(rest).any() or not rest.any():
-        rest = model.evaluator(model.state(model.initial)).stacked({"t": 0.0})
-    rest = np.where(np.isin(model.compartments, model.infected), 0.0, rest)
+    initial = model.evaluator(model.state(model.initial)).stacked({"t": 0.0})
+    states = np.random.default_rng(0).uniform(0.1, 1, (len(initial), 12)) * initial.max()
+    transmission = _transmission(model, states)
+    rest = Reproduction(model.with_parameters(dict.fromkeys(transmission, ZERO))).disease_free({})[:, 0]
+    rest = initial if np.isnan(rest).any() or not rest.any() else rest
+    rest = np.where(np.isin(model.compartments, model.infected) | (rest < 1e-9 * rest.sum()), 0.0, rest)
     at_rest = {**dict(zip(model.compartments, rest, strict=True)), "t": 0.0}
-    rt = float(reproduction.rt({"t": 0.0}, rest[:, None])[0])
+    rt = float(Reproduction(model).rt({"t": 0.0}, rest[:, None])[0])
     n = len(model.infected)
     arriving, leaving = infection_terms(model)
     terms = model.inline([*arriving, *leaving, model.rate_of(flows)])
@@ -47,14 +51,17 @@ def seeding(model: Model, flows: list[str]) -> Seeding:
     cases = slopes[-1] @ held / (rt if any(model.is_new_infection(f) for f in model.flows if f.name in flows) else 1)
     if not cases > 0:
         raise InputError(f"{model.file}: {', '.join(flows)} does not grow with infection. Choose another --flow.")
-    states = np.random.default_rng(0).uniform(0.1, 1, (len(rest), 12)) * rest.max()
+    # Discounting the future at a small rate lowers Rt by that rate times the mean generation interval.
+    discounted = np.abs(np.linalg.eigvals(slopes[:n] @ np.linalg.pinv(slopes[n : 2 * n] + 1e-6 * np.eye(n)))).max()
     rates = model.evaluator([flow.rate for flow in model.flows])
     single, double = (rates.stacked(_at(model, states * size), (12,)) for size in (1, 2))
     return Seeding(
-        transmission=_transmission(model, states),
+        transmission=transmission,
         rt=rt,
         rest={label: float(value) for label, value in zip(model.compartments, rest, strict=True) if value > 0},
         held={label: float(value / cases) for label, value in zip(model.infected, held, strict=True)},
+        generation_days=float(np.log(strengths.real.max() / discounted) / 1e-6),
+        spontaneous=float(model.evaluator([model.rate_of(flows)])(at_rest)[0]),
         scale_free=bool(np.allclose(double, 2 * single, rtol=1e-9, atol=0)),
     )
 

@@ -1,0 +1,51 @@
+import numpy as np
+import pytest
+
+import pipeline
+from pipeline.fitting.source import SHIPPED
+
+FLOW = 'flow = "move"\nnoise = "poisson"\n[priors]\n'
+COUNTS = [9, 14, 8, 12, 11, 7, 13, 10, 12, 9]
+
+
+def warnings_of(recipe, **options):
+    return " ".join(pipeline.fit(recipe, ess=1000, **options).warnings)
+
+
+def test_a_sound_fit_has_no_warning(steady):
+    assert warnings_of(steady(FLOW + 'rate = "gamma(mean=10, sd=5)"', COUNTS)) == ""
+
+
+def test_a_prior_that_the_data_barely_move(steady):
+    assert "barely moved the prior of rate" in warnings_of(steady(FLOW + 'rate = "gamma(mean=10, sd=0.01)"', COUNTS))
+
+
+@pytest.mark.parametrize("alone", [False, True])
+def test_an_estimate_on_a_bound(steady, alone):
+    recipe = steady(FLOW + 'rate = "uniform(lower=0, upper=9)"', COUNTS)
+    assert "rate sits on its upper bound, 9" in warnings_of(recipe, least_squares_only=alone)
+
+
+@pytest.mark.parametrize("alone", [False, True])
+def test_a_model_that_cannot_follow_the_data(steady, alone):
+    recipe = steady(FLOW + 'rate = "gamma(mean=50, sd=50)"', np.random.default_rng(0).poisson(5 + 3 * np.arange(30)))
+    assert "cannot follow the data of cases" in warnings_of(recipe, least_squares_only=alone)
+
+
+def test_a_misfit_that_hides_in_the_dispersion(steady):
+    text = 'flow = "move"\nnoise = "negative_binomial"\ndispersion = "k"\n[priors]\nk = "lognormal(median=5, sigma=2)"'
+    assert "cannot follow the data" in warnings_of(steady(text + "\n[parameters]\nrate = 5000", COUNTS))
+
+
+def test_beta_and_kappa_are_known_only_together(here):
+    text = (SHIPPED / "lagos-constant.toml").read_text().replace("../data", (SHIPPED.parent / "data").as_posix())
+    text = text.replace("kappa = 0\n", "").replace("[priors]", '[priors]\nkappa = "uniform(lower=0, upper=1)"')
+    (here / "both.toml").write_text(text)
+    assert "kappa and beta are known only together" in warnings_of("both.toml")
+
+
+def test_chains_that_have_not_converged_give_exit_3_and_their_results(command, here):
+    outcome = command("fit", "boarding-school", "--max-steps", 20, "--no-figures")
+    assert outcome.status == 3
+    assert "have not converged" in " ".join(outcome.err.split())
+    assert not pipeline.load("boarding-school").converged
