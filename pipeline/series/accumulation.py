@@ -24,6 +24,9 @@ class Verdict:
     reason: str = ""
 
 
+TOO_SHORT = Verdict(False, "is too short to judge")
+
+
 @dataclass(frozen=True)
 class Shape:
     rises: int
@@ -102,9 +105,11 @@ def judge(values: Floats, header: str) -> Verdict:
             return Verdict(None, "mostly rises, like a running total, but has deep falls")
         return Verdict(False, "is called a total, but rises and falls" if said & w.TOTAL else "")
     if len(values) < 5:
-        return Verdict(False, "is too short to judge")
+        return TOO_SHORT
     if evidence > DECISIVE:
         return Verdict(True, "hardly ever falls")
+    if shape.falls > 2 and _log_odds(values, 0.0) < -DECISIVE:
+        return Verdict(False, "falls as often as growing counts do by chance")
     return Verdict(None, "seldom falls, so it could be running totals, or new counts that are growing")
 
 

@@ -86,7 +86,10 @@ def choose_column(table: Table, layout: Layout, options: ReadOptions, own: list[
         if cases := [among[i] for i in best]:
             break
     plain = [i for i in counts if words(headers[i]) <= w.COUNT | w.FILLER]
-    choice = cases or plain or (counts if len(candidates) == 1 else [])
+    # "Total reported" is the cases if all that stands beside it is deaths, tests and the like.
+    rest = [i for i in counts if not words(headers[i]) & w.OUTCOMES]
+    lone = rest if len(rest) == 1 and not qualifiers(headers[rest[0]]) else []
+    choice = cases or plain or lone or (counts if len(candidates) == 1 else [])
     if len(choice) == 1:
         return choice[0]
     if not candidates:

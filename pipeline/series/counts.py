@@ -8,7 +8,7 @@ import numpy as np
 from pipeline.arrays import Floats
 from pipeline.errors import InputError, quote
 from pipeline.series import words as w
-from pipeline.series.accumulation import Verdict, disagreement, judge
+from pipeline.series.accumulation import TOO_SHORT, Verdict, disagreement, judge
 from pipeline.series.cleaning import clean_counts, clean_levels
 from pipeline.series.columns import twins
 from pipeline.series.notes import Notes, figure
@@ -56,7 +56,7 @@ def _time_header(request: Request) -> str:
 
 
 def build_series(request: Request, column: int | None, notes: Notes, elsewhere: Callable[[], Verdict]) -> Series:
-    """`elsewhere` judges the file's other locations, for when this one's values do not tell their kind."""
+    """`elsewhere` judges the rest of the file, for when these values do not tell their kind."""
     options, name = request.options, column_name(request, column)
     reports, last = reported(request, column, notes)
     _refuse_unnamed_part(request, column, reports)
@@ -156,7 +156,7 @@ def _is_cumulative(
             verdict = verdict if verdict.cumulative else Verdict(True, f"is the sum of {quote(other)}")
         elif verdict != Verdict(False) and disagreement(reports, values)[1] > 0.6:
             verdict = Verdict(False)
-    if verdict.cumulative is None and (wider := elsewhere()).cumulative is not None:
+    if (verdict.cumulative is None or verdict == TOO_SHORT) and (wider := elsewhere()).cumulative is not None:
         verdict = wider
     if verdict.cumulative is None:
         raise InputError(f"{request.table.name}: {quote(name)} {verdict.reason}. Pass {way_out('cumulative')}.")

@@ -55,10 +55,10 @@ def _merit(row: Row, below: list[Row]) -> tuple[bool, bool, bool, int] | None:
     if dates:
         dates_below = any(is_date(other[i]) for other in below for i in dates[:5] if i < len(other))
         return None if len(dates) < 3 or dates_below else (True, True, True, len(cells))
-    timed = any(words(cell) & TIME and len(words(cell)) <= 5 for cell in cells)
+    timed = any(words(cell) & TIME and len(words(cell)) <= 5 for cell in cells if not cell.isdecimal())
     textual = not any(map(is_number, cells))
     # Codes of places may stand in a header, but a row that shares its text with the next is data.
-    repeats = any(words(a) & words(b) & TIME for a, b in zip(row, below[0], strict=False))
+    repeats = timed and any(words(a) & words(b) & TIME for a, b in zip(row, below[0], strict=False))
     if not textual and (repeats or not timed):
         return None
     return not _is_hashtags(row) and not row[0].startswith("# "), timed, textual, len(cells)

@@ -57,7 +57,8 @@ def find_layout(table: Table, options: ReadOptions) -> Layout:
     groups = [
         i for i, kind in rest.items() if kind == "text" and i not in (*places, *counts) and not _numbers_rows(table, i)
     ]
-    measure = next((i for i in groups if _names_measures(table, i)), None)
+    measures = [i for i in groups if _names_measures(table, i)]
+    measure = max(measures, key=lambda i: len({row[i] for row in table.sample}), default=None)
     if not places:
         places = {i: len(w.PLACES) for i in groups if i != measure and _tells_rows_apart(table, i, clock, times)}
         groups = [i for i in groups if i not in places]
@@ -135,7 +136,7 @@ def _among_dates(table: Table, dates: list[int]) -> tuple[Clock, list[int]]:
     paired = len(starts) == len(ends) == 1 and starts != ends
     if paired and all(len(set(cells[i])) <= len(set(cells[ends[0]])) for i in plain):
         return "start and end", starts + ends
-    if plain or len({cells[i] for i in dates}) == 1:
+    if plain or len({tuple(spelling(cell) or cell for cell in cells[i]) for i in dates}) == 1:
         return "column", plain or dates[:1]
     names = ", ".join(quote(table.headers[i]) for i in dates[:12])
     raise InputError(f"{table.name} has several columns of dates: {names}. Choose with {way_out('date_column')}.")

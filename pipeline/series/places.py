@@ -100,6 +100,11 @@ def of_measure(table: Table, column: int, selection: Selection, options: ReadOpt
     if len(best) != 1 or column in selection.summed:
         return selection
     name = names[best[0]]
+    if words(name) & w.DERIVED and options.column is None and column not in map(table.column, options.where):
+        raise InputError(
+            f"{table.name} holds only {quote(name)}. Averages, rates and active cases are not counts of new cases. "
+            f"To read it all the same, name it with {way_out('column')}."
+        )
     if len(names) > 1 and not asked:
         notes.say(f"Only the rows for {quote(name)} were read. For others, use {way_out('where')}.")
     kept = labels.codes[selection.rows] == labels.texts.index(name)

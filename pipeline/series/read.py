@@ -15,6 +15,7 @@ from pipeline.series.columns import choose_column, column_places, columns_of_pla
 from pipeline.series.counts import build_series, reported, telling_name
 from pipeline.series.dates import Moments
 from pipeline.series.layout import Layout, find_layout
+from pipeline.series.merged import filled_down
 from pipeline.series.notes import Notes, listed
 from pipeline.series.numbers import is_number
 from pipeline.series.options import ReadOptions, checked_options, way_out
@@ -68,7 +69,7 @@ class CaseFile:
         request, column = self._request(options, level, as_of, notes)
         if since > request.until:
             raise InputError(f"The start, {options.start}, is after the end, {options.end}.")
-        series = build_series(request, column, notes, lambda: self._judge_others(options, as_of))
+        series = build_series(request, column, notes, lambda: self._judge_elsewhere(options, as_of))
         return replace(series, layout=self._described(request))
 
     def _request(
@@ -138,23 +139,28 @@ class CaseFile:
             raise InputError(f"{self.table.name} has {has}, so the {name} must be {needs}, not {when}.")
         return instant(when) + 1 if isinstance(when, date) else when
 
-    def _judge_others(self, options: ReadOptions, as_of: date | None) -> Verdict:
-        """A file counts in one way for all its locations, so those with more cases can settle it."""
-        names, verdicts = self.locations(options), set()
-        for name in names[:: len(names) // 40 + 1] if options.location or not self.layout.places else []:
-            changes: dict[str, Any] = {"location": name}
-            if options.location is None:
-                changes["column"] = None
-            try:
-                notes = Notes(self.timeline.dated)
-                request, column = self._request(options.model_copy(update=changes), False, as_of, notes)
-                periods = reported(request, column, notes)[0]
-            except InputError:
-                continue
-            if np.sum(periods.value > 0) >= 8:
-                verdicts.add(judge(periods.value, telling_name(request, column)).cumulative)
-        verdicts.discard(None)
+    def _judge_elsewhere(self, options: ReadOptions, as_of: date | None) -> Verdict:
+        """A file counts in one way throughout, so its later rows, or locations with more cases, can settle it."""
+        whole = options.model_copy(update={"end": None})
+        if options.end is not None and (later := self._kind(whole, as_of)) is not None:
+            return Verdict(later, "was judged by its rows after the end as well")
+        names = self.locations(options) if options.location or not self.layout.places else []
+        column = options.column if options.location else None
+        verdicts = {
+            self._kind(whole.model_copy(update={"location": name, "column": column}), as_of)
+            for name in names[:: len(names) // 40 + 1]
+        } - {None}
         return Verdict(verdicts.pop() if len(verdicts) == 1 else None, "was judged by the file's other locations")
+
+    def _kind(self, options: ReadOptions, as_of: date | None) -> bool | None:
+        """Whether a series is of running totals; None if it cannot tell."""
+        notes = Notes(self.timeline.dated)
+        try:
+            request, column = self._request(options, False, as_of, notes)
+            values = reported(request, column, notes)[0].value
+        except InputError:
+            return None
+        return judge(values, telling_name(request, column)).cumulative if np.sum(values > 0) >= 8 else None
 
     def _described(self, request: Request) -> str:
         headers, layout = self.table.headers, self.layout
@@ -197,6 +203,7 @@ def _opened(text: Text, options: ReadOptions) -> CaseFile:
     across = layout.clock == "across"
     versions = [] if layout.version is None else [layout.version]
     table.labels(*layout.places, *versions, *map(table.column, options.where), *([] if across else layout.times))
+    table = filled_down(table, layout)
     timeline = read_timeline(table, layout, options)
     usable = _rows_with_counts(table, layout) if across else np.isfinite(timeline.end)
     version = column_of_dates(table, versions[0], options).end if versions else None

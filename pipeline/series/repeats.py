@@ -8,6 +8,7 @@ from pipeline.series import words as w
 from pipeline.series.notes import Notes, figure
 from pipeline.series.options import way_out
 from pipeline.series.request import Request
+from pipeline.series.spellings import is_date
 
 
 def distinct(request: Request, rows: Integers, end: Floats, group: Integers, value: Floats, notes: Notes) -> Integers:
@@ -23,6 +24,9 @@ def distinct(request: Request, rows: Integers, end: Floats, group: Integers, val
     # A woman and a man on one day are two cases, though each row says 1.
     for column in table.labels(*labels):
         clashes |= column.codes[rows[one]] != column.codes[rows[other]]
+    # So are two reports on one day of people who fell ill on different days.
+    for column in table.labels(*_other_dates(request, rows[one[0]])):
+        clashes |= column.codes[rows[one]] != column.codes[rows[other]]
     if clashes.any():
         a, b = sorted((one[clashes][0], other[clashes][0]), key=lambda position: rows[position])
         counts = " and ".join("a blank" if np.isnan(count) else figure(count) for count in value[[a, b]])
@@ -35,6 +39,13 @@ def distinct(request: Request, rows: Integers, end: Floats, group: Integers, val
     twice = np.unique(end[other])
     notes.about("Repeated rows were counted once", twice - 1, twice)
     return order[np.concatenate([[True], ~repeated])]
+
+
+def _other_dates(request: Request, row: int) -> list[int]:
+    table, layout = request.table, request.layout
+    cells = zip(table.headers, table.row(row), strict=False)
+    dates = [i for i, (header, cell) in enumerate(cells) if is_date(cell) and not w.words(header) & w.CLERICAL]
+    return [i for i in dates if i not in (*layout.times, layout.version)]
 
 
 def _way_to_choose(request: Request, labels: list[int], rows: Integers, end: Floats, pair: Integers) -> str:

@@ -59,8 +59,9 @@ def is_date(cell: str) -> bool:
 
 
 def bounds(cell: str) -> tuple[str, str] | None:
-    """The two dates of a period written as "16/03/2020 - 22/03/2020"."""
-    sides = re.split(r"\s+(?:-|to)\s+|\s*–\s*|(?<=-\d\d)/(?=\d{4}-)", cell[:80])
+    """The two dates of a period written as "16/03/2020 - 22/03/2020", perhaps after its week's number."""
+    dates = re.sub(r"(?i)^(?:week|wk|w) ?\d\d?[ :(]+(?=\d)", "", cell[:80]).removesuffix(")")
+    sides = re.split(r"\s+(?:-|to)\s+|\s*–\s*|(?<=-\d\d)/(?=\d{4}-)", dates)
     if len(sides) != 2 or (last := spelling(sides[1])) is None:
         return None
     first = spelling(sides[0])

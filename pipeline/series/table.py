@@ -8,7 +8,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -88,27 +88,35 @@ class Table:
     def labels(self, *columns: int) -> list[Labels]:
         """Whole columns. Those not yet read cost one pass over the file between them."""
         if unread := sorted(set(columns) - set(self._labels)):
-            top = self.delimiter.join(map(str, range(len(self.headers)))).encode() + b"\n"
+            names = [f"c{i}" for i in range(len(self.headers))]
+            # The names are also a first row, as text in it keeps pandas from turning the code "01" into 1.
+            top = 2 * (self.delimiter.join(names).encode() + b"\n")
             try:
                 frame = pd.read_csv(
                     io.BytesIO(b"".join((top, memoryview(self.data)[self.offsets[0] :]))),
                     sep=self.delimiter,
                     usecols=unread,
                     index_col=False,
-                    dtype=object,
+                    dtype="category",
                     na_filter=False,
                     skip_blank_lines=False,
                     skipinitialspace=True,
                 )
             except ValueError:
                 frame = None
-            if frame is None or len(frame) != len(self):
+            if frame is None or len(frame) != len(self) + 1:
                 raise InputError(f"{self.name} has a quotation mark that is never closed. Close or remove it.")
             for column in unread:
-                codes, texts = pd.factorize(frame[str(column)].to_numpy())
+                cells = frame[names[column]].cat
+                # Categories come sorted, and labels are wanted in the file's order.
+                codes, order = pd.factorize(cells.codes.to_numpy()[1:])
+                texts = cells.categories[order].tolist()
                 tidy, distinct = pd.factorize(np.array([" ".join(text.split()) for text in texts], object))
                 self._labels[column] = Labels(list(distinct), tidy[codes])
         return [self._labels[column] for column in columns]
+
+    def relabelled(self, column: int, labels: Labels) -> "Table":
+        return replace(self, _labels=self._labels | {column: labels})
 
 
 def parse_table(text: Text) -> Table:

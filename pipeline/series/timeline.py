@@ -15,7 +15,7 @@ from pipeline.series.numbers import is_missing, is_number, number
 from pipeline.series.options import ReadOptions
 from pipeline.series.spellings import MONTHS, full_year
 from pipeline.series.table import Table
-from pipeline.series.words import fold, is_total
+from pipeline.series.words import TOTAL, fold, is_total, words
 
 
 def read_timeline(table: Table, layout: Layout, options: ReadOptions) -> Moments:
@@ -81,7 +81,7 @@ def dated_rows(table: Table, layout: Layout, moments: Moments, rows: Integers, n
         cells = [" ".join(cell.split()) for cell in raw]
         when = " ".join(cells[i] for i in layout.times).strip()
         counted = any(is_number(cells[i]) for i in layout.values)
-        labelled = any(is_total(cell.split(" ")[0]) or is_total(cell) for cell in cells)
+        labelled = words(when) & TOTAL or any(is_total(cell.split(" ")[0]) or is_total(cell) for cell in cells)
         footer = row > last >= 0 and not re.match(r"\W*\d", when) and not is_missing(when)
         if not counted or labelled or footer or cells[0].startswith("#") or cells == table.headers:
             skipped += [row] * any(cells)

@@ -53,6 +53,12 @@ def mend_zeros(periods: Periods, notes: Notes) -> Periods:
         elif days <= 3 * max(7, usual) or rate * usual >= 4 * SPARSE:
             kept[first : last + 1] = False
             absent.append((begin[first], end[last]))
+    first = counts[0]
+    weekly = [span[:2] for span in merged[:2]] == [(end[first] + shift, end[first] + shift + 7) for shift in (0, 7)]
+    if weekly and usual == 1 and periods.length[: first + 1].max() == 1:
+        # The first of a run of weekly reports holds a week too, though no count before it shows that.
+        kept[:first] &= end[:first] <= end[first] - 7
+        merged.insert(0, (end[first] - 7, end[first], first))
     for moment, _, position in merged:
         begin[position] = moment
 
@@ -82,4 +88,6 @@ def _rate(counts: Floats, exposure: Floats, window: float) -> float:
 def _implausible(mean: float, zeros: float, habit: int) -> bool:
     """`habit` is the number of nearby weeks with zeros on just the same days, which add to the evidence."""
     log_chance = -DISPERSION * zeros * (1 + habit) * np.log1p(mean / DISPERSION)
-    return mean >= (2 if habit >= 3 else SPARSE) and log_chance < np.log(RARE)
+    # A habit needs fewer cases to show, and fewest where a whole week's come on one day.
+    floor = SPARSE if habit < 3 else 2 if zeros < 6 else 2 / 7
+    return mean >= floor and log_chance < np.log(RARE)

@@ -81,6 +81,42 @@ def test_a_derived_column_is_read_only_by_name(read, column, header):
     assert read(column(COUNTS, header), column=header).value.tolist() == COUNTS
 
 
+def test_a_derived_measure_is_read_only_by_name(read):
+    text = "metric,date,value\n" + "".join(f"cases_rollingMean,2021-03-0{i},{n}\n" for i, n in enumerate(COUNTS, 1))
+    with pytest.raises(InputError, match="--column"):
+        read(text)
+    assert read(text, column="cases_rollingMean").value.tolist() == COUNTS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "State,Date,New cases\nKano,2021-03-01,1\n,2021-03-02,2\n,Total,3\nOyo,2021-03-01,5\n,2021-03-02,9",
+        "Date,State,New cases\n2021-03-01,Kano,1\n,Oyo,5\n,Total,6\n2021-03-02,Kano,2\n,Oyo,9\n,Total,11",
+        "State,Year,Week,New cases\nKano,2020,53,1\n,2021,1,1\n,,2,1\nOyo,2021,1,5\n,,2,9\n,,3,",
+        "State,LGA,2021-03-01,2021-03-02,2021-03-03\nKano,Dala,1,1,\n,Fagge,1,1,\nOyo,Ido,2,4,\n,Iseyin,3,5,\n,Total,7,11,",
+    ],
+    ids=["place", "date", "year", "across"],
+)
+def test_merged_cells_stand_for_the_blanks_under_them(read, text):
+    series = read(text, location="Oyo", cumulative=False)
+    assert series.value.tolist() == [5, 9]
+    assert "as if merged" in series.repairs[0]
+
+
+def test_a_blank_province_is_the_whole_country(read):
+    rows = [f"2021-03-0{i},Ghana,Volta,1\n2021-03-0{i},Ghana,,{n}\n" for i, n in enumerate(COUNTS, 1)]
+    assert read("date,country,province,new_cases\n" + "".join(rows), location="Ghana").value.tolist() == COUNTS
+
+
+def test_subtotals_among_the_rows_are_skipped(read, column):
+    assert read(column(COUNTS).replace("2021-03-04", "Week 9 total,18\n2021-03-04")).value.tolist() == COUNTS
+
+
+def test_codes_stay_text(read):
+    assert read("date,fips,new_cases\n2021-03-01,01,5\n2021-03-01,02,9", location="2").location == "02"
+
+
 LONG = "date,state,sex,new_cases\n" + "".join(
     f"2021-03-0{day},{state},{sex},{n * times}\n"
     for day, n in enumerate(COUNTS, 1)

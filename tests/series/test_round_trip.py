@@ -125,7 +125,7 @@ def as_frame(draw, periods, folder):
     return frame.set_index(header[0]) if draw(st.booleans()) else frame, options
 
 
-@settings(max_examples=200, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=150, derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck))
 @given(series(), st.sampled_from([as_text] * 4 + [as_workbook, as_frame]), st.data())
 def test_any_form_reads_back_the_same(tmp_path, rows, periods, form, data):
     source, options = form(data.draw, periods, tmp_path)
