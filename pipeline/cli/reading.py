@@ -24,7 +24,7 @@ def _switch(names: str, meaning: str) -> Any:
 
 
 FLAGS = {
-    "location": _text("NAME", "The place to read, by name or code."),
+    "location": _texts("NAME", "The place to read, by name or code; for fit and backtest, several or all."),
     "column": _text("NAME", "The column of counts, if it is not plainly the cases."),
     "where": _texts("COLUMN=VALUE", "Read only these rows; COLUMN=* adds up its groups. Repeatable."),
     "cumulative": _switch("--cumulative/--incident", "The counts are running totals, or new in each period."),
@@ -49,6 +49,8 @@ def with_read_options(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_flags(*arguments: Any, **keywords: Any) -> None:
         given = {name: value for name in FLAGS if (value := keywords.pop(name, None)) not in (None, [])}
+        if "location" in given:
+            given["location"] = ",".join(given["location"])
         if "where" in given:
             given["where"] = dict(map(_condition, given["where"]))
         command(*arguments, reading=checked_options(given), **keywords)
