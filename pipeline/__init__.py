@@ -15,6 +15,7 @@ _HOMES = {
     "Model": "model.model",
     "Recipe": "fitting.recipe",
     "Series": "series.series",
+    "analyze": "output.analysis.entry",
     "backtest": "forecasting.backtest",
     "compare": "output.comparison",
     "fit": "fitting.entry",
@@ -24,6 +25,7 @@ _HOMES = {
     "load_recipe": "fitting.lookup",
     "read_series": "series.read",
     "save": "output.job",
+    "simulate": "analysis.simulation",
 }
 __all__ = sorted(_HOMES)
 

@@ -68,10 +68,11 @@ def _coefficients(setting: Setting, label: str, threshold: float) -> tuple[float
     around = setting.values({label: threshold + shift * np.array([0.0, -1.0, 1.0])})
     states = setting.reproduction.disease_free(around)[system.rows]
     matrices, reduced = system.jacobian(states, around), system.reduced_jacobian(states, around)[0]
-    if not np.isfinite(matrices[0]).all():
+    extinct = states[:, 0].sum() < 1e-14 * setting.initial().sum() and not system.infected.all()
+    if extinct or not np.isfinite(matrices[0]).all():
         return None, None
     spectrum = np.linalg.eigvals(reduced)
-    if (spectrum.real > -1e-10 * max(np.abs(spectrum).max(), np.abs(np.diag(matrices[0])).max())).sum() > 1:
+    if (spectrum.real > -1e-10 * max(np.abs(spectrum).max(), np.abs(matrices[0][:, system.infected]).max())).sum() > 1:
         return None, None
     sick = system.infected
     blocks = matrices[:, sick][:, :, sick]
@@ -146,7 +147,9 @@ class _Curves:
                 low, high = (self._correct(point + side * width * chord, normal) for side in (-1, 1))
                 if low is None or high is None or not (bend := low[-1] - 2 * point[-1] + high[-1]):
                     break
-                vertex = self._correct(point + width * chord * np.clip((low[-1] - high[-1]) / (2 * bend), -4, 4), normal)
+                vertex = self._correct(
+                    point + width * chord * np.clip((low[-1] - high[-1]) / (2 * bend), -4, 4), normal
+                )
                 point, width = (point if vertex is None else vertex), width / 4
             found.append(float(self.value(point[-1])))
         return found

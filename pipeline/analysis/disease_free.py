@@ -13,6 +13,8 @@ from pipeline.model.model import Model
 MAX_STEPS = 1500
 # The largest error of one step on the way there, as a share of the compartment.
 STEP_ERROR = 0.02
+# A population that dies out is followed down to this share of its start, where its proportions still exist.
+EXTINCT = 1e-20
 
 
 def tallies(model: Model) -> list[str]:
@@ -85,7 +87,9 @@ class DiseaseFree:
         if not self._gates:
             return state
         before = self._at(values, self._start.stacked(values, state.shape[1:]))
-        first, last = (np.abs(self._tally_rates.stacked(at, state.shape[1:])) for at in (before, self._at(values, state)))
+        first, last = (
+            np.abs(self._tally_rates.stacked(at, state.shape[1:])) for at in (before, self._at(values, state))
+        )
         growing = last > 1e-7 * first + 1e-15 * state.sum(axis=0)
         if not growing.all():
             state = self._settle({**values, **dict(zip(self._gates.values(), 1.0 - growing, strict=True))})
@@ -124,7 +128,8 @@ class DiseaseFree:
         for _ in range(8):
             change = _times(inverse, self._rates.stacked(self._at(values, state), state.shape[1:]))
             state += np.where(moving, change, 0)
-            moving &= ~(np.abs(change).sum(axis=0) <= 1e-8 * np.abs(state).sum(axis=0))
+            size = np.abs(state).sum(axis=0)
+            moving &= ~((np.abs(change).sum(axis=0) <= 1e-8 * size) | (size < EXTINCT * start.sum(axis=0)))
             if not moving.any():
                 break
         unsettled = moving | growing | ~np.isfinite(state).all(axis=0)
@@ -133,7 +138,7 @@ class DiseaseFree:
     def _follow(self, values: Values, state: Floats) -> Floats:
         """Implicit Euler steps that lengthen as the state settles, so that it rests where the flow leads."""
         identity, result = np.eye(len(state)), np.full_like(state, np.nan)
-        draws = np.arange(state.shape[1])
+        draws, gone = np.arange(state.shape[1]), EXTINCT * state.sum(axis=0) + 1e-200
         rates = self._rates.stacked(self._at(values, state), draws.shape)
         step = np.full(draws.size, 1e-3) / (np.abs(self._matrix(values, state)).sum(axis=1).max(axis=1) + 1e-3)
         for _ in range(MAX_STEPS):
@@ -154,7 +159,7 @@ class DiseaseFree:
             good = error <= STEP_ERROR
             state, rates = np.where(good, state + change, state), np.where(good, after, rates)
             still = np.abs(change).sum(axis=0)
-            done = good & (step >= longest) & (still <= 1e-6 * size) | (size < 1e-200)
+            done = good & (step >= longest) & (still <= 1e-6 * size) | (size < gone[draws])
             result[:, draws[done]] = state[:, done]
             step *= np.clip(0.9 * np.sqrt(STEP_ERROR / (error + 1e-300)), 0.2, 5)
             going = ~done & (size < 1e30)

@@ -1,6 +1,6 @@
 """A model with some of its parameters or initial values changed, as `--set` asks."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -29,7 +29,9 @@ def changeable(model: Model, label: str, where: str) -> str:
     return label
 
 
-def changed(source: ModelSource, changes: Changes | None = None, where: str = "--set") -> Model:
+def changed(
+    source: ModelSource, changes: Changes | None = None, where: str = "--set", *, unknown: Collection[str] = ()
+) -> Model:
     """The model, its file or its catalogue entry, with new numbers or formulas for the names in `changes`."""
     model = source if isinstance(source, Model) else load_model(source)
     if not changes:
@@ -50,7 +52,7 @@ def changed(source: ModelSource, changes: Changes | None = None, where: str = "-
         return f"{where} {label}" if is_new else f"{place(model.file, table, label)} (after {where})"
 
     check_structure(model, locate)
-    check_values(model, locate)
+    check_values(model, locate, unknown)
     return model
 
 

@@ -76,6 +76,8 @@ class Notation:
             return self.name(node.name), _POWER if node.name.endswith("*") else _ATOM
         if node.op in ("+", "-", "neg"):
             (sign, first), *rest = summands(node)
+            if sign > 0 and not rest:
+                return done[first]
             text = ("" if sign > 0 else self.minus.strip()) + operand(first, _PRODUCT)
             return text + "".join((self.plus if s > 0 else self.minus) + operand(x, _PRODUCT) for s, x in rest), _SUM
         if node.op in ("*", "/"):
