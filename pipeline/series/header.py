@@ -18,7 +18,7 @@ def find_header(name: str, head: list[Row]) -> tuple[Row, int, tuple[str, ...]]:
     """The columns' names, the position of the first row under them, and what to tell the user."""
     filled = [i for i, row in enumerate(head) if sum(map(bool, row)) > 1]
     with_data = [i for i in filled if any(map(is_datum, head[i]))]
-    if not with_data:
+    if not with_data or len(filled) < 2:
         raise InputError(
             f"{name} has no rows of dates and counts near its top. It needs a header, then a column of "
             "dates and a column of counts, separated by commas, semicolons or tabs."

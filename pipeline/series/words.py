@@ -28,7 +28,8 @@ CASES = _set(
 )
 OUTCOMES = _set(
     "deaths death dead died deceased fatalities muertes fallecidos defunciones obitos mortes deces deceduti "
-    "morti todesfalle recovered recovery recoveries cured heal healed recuperados gueris guariti discharged tests test tested testing "
+    "morti todesfalle recovered recovery recoveries cured heal healed "
+    "recuperados gueris guariti discharged tests test tested testing "
     "samples tamponi testati hosp hospital hospitalized hospitalised hospitalizations admissions icu doses "
     "vaccinations vaccinated suspected suspect probable negative"
 )

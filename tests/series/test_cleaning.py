@@ -186,7 +186,7 @@ def test_values_overrule_a_header(read, column):
     counts = epidemic(0, 150)
     assert read(column(counts.cumsum(), "daily_cases")).cumulative
     assert not read(column(counts, "total_cases")).cumulative
-    with pytest.raises(InputError, match="often falls.*--cumulative or --incident"):
+    with pytest.raises(InputError, match=r"often falls.*--cumulative or --incident"):
         read(column(counts, TOTAL))
 
 

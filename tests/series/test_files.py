@@ -157,6 +157,7 @@ def test_a_sum_that_lacks_a_part_is_left_out(read):
     [
         (b"", "is empty"),
         (b"date,cases\n", "no rows"),
+        (b"Country,3/1/21,3/2/21,3/3/21\n", "no rows"),
         (b"<!DOCTYPE html>", "a web page"),
         (b"\xd0\xcf\x11\xe0", "xls"),
         (b'[{"cases": 1}]', "JSON"),

@@ -272,7 +272,8 @@ WEEKLY = {
         {"location": "Kenya", "column": "INF_ALL"},
     ),
     "ilinet": (
-        "PERCENTAGE OF VISITS FOR INFLUENZA-LIKE-ILLNESS\nREGION TYPE,REGION,YEAR,WEEK,% WEIGHTED ILI,AGE 25-49,ILITOTAL",
+        "PERCENTAGE OF VISITS FOR INFLUENZA-LIKE-ILLNESS\n"
+        "REGION TYPE,REGION,YEAR,WEEK,% WEIGHTED ILI,AGE 25-49,ILITOTAL",
         ["National,X,{d:%G,%V},{f},X,{n}"],
         {"column": "ILITOTAL"},
     ),
