@@ -47,6 +47,7 @@ def parse_toml(text: str, file: str) -> dict[str, Any]:
     except ValueError as fault:
         found, lines = re.search(r"line (\d+)", str(fault)), text.split("\n")
         line = f" The line is {quote(lines[int(found[1]) - 1].strip())}." if found else ""
+        line += ' A name such as "β" needs quotes on the left of = too.' * (not line.partition("=")[0].isascii())
         raise InputError(
             f"{file}: is not valid TOML: {str(fault)[:200]}.{line} Text and formulas go in straight quotes."
         ) from None
