@@ -13,7 +13,8 @@ from pipeline.model.derivative import derivatives
 from pipeline.model.evaluate import Evaluator
 from pipeline.model.expression import name, substitute
 
-# Branches are sought at this many values of the parameter, and followed from there in steps of at most
+# Branches are sought at this many values of the parameter (2 in a large model), and
+# followed from there in steps of at most
 # LONGEST_STEP, as a share of the diagram.
 SEEDS = 7
 LONGEST_STEP = 0.02
@@ -109,7 +110,7 @@ class _Curves:
         return self.span[0] + share * (self.span[1] - self.span[0])
 
     def paths(self, threshold: float | None) -> list[Floats]:
-        shares = list(np.linspace(0.02, 0.98, SEEDS))
+        shares = list(np.linspace(0.02, 0.98, SEEDS if self.system.size <= 24 else 2))
         for special in self.setting.base[self.label], threshold:
             share = np.nan if special is None else (special - self.span[0]) / (self.span[1] - self.span[0])
             shares += [near for near in (share - 0.004, share + 0.004) if 0 < near < 1]

@@ -101,7 +101,7 @@ class Reproduction:
         if not self.model.infected:
             return "the model file does not say which compartments are `infected`"
         if not any(map(self.model.is_new_infection, self.model.flows)):
-            return "no flow leads from an uninfected compartment to an infected one. List such flows in `new_infections`"
+            return "no flow leads from an uninfected compartment to an infected one. List some in `new_infections`"
         if not np.isnan(self.rc(values)).any():
             return None
         return self.disease_free.obstacle(values) or (

@@ -15,7 +15,7 @@ from pipeline.model.model import Model
 SPREAD = 0.25
 SAMPLES, FEWEST = 1024, 128
 # The operations that the default sample size may cost: a few seconds.
-BUDGET = 1.2e10
+BUDGET = 3e10
 # With more of its runs missing than this, an outcome has no indices.
 MOST_MISSING = 0.05
 
@@ -49,7 +49,7 @@ class Sensitivity:
 def default_ranges(model: Model, setting: Setting) -> dict[str, tuple[float, float]]:
     """For the parameters in use that are numbers other than 0. One that is a formula of others follows them."""
     used = influential(model)
-    ranges = {}
+    ranges: dict[str, tuple[float, float]] = {}
     for label in setting.parameters:
         value, (lower, upper) = float(setting.base[label]), setting.limits(label)
         if value and label in used and not model.parameters[label].value.names:

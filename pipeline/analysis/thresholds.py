@@ -70,7 +70,9 @@ def span(setting: Setting, label: str, crossing: float | None) -> tuple[float, f
 
 
 def rc_map(setting: Setting, spans: dict[str, tuple[float, float]]) -> RcMap:
-    axes = {label: np.linspace(*ends, 201 if len(spans) == 1 else 61) for label, ends in spans.items()}
+    axes: dict[str, Floats] = {
+        label: np.linspace(*ends, 201 if len(spans) == 1 else 61) for label, ends in spans.items()
+    }
     mesh = np.meshgrid(*axes.values())
     rc = setting.rc({label: grid.ravel() for label, grid in zip(axes, mesh, strict=True)})
     return RcMap(axes, rc.reshape(mesh[0].shape))

@@ -102,7 +102,7 @@ class Expander:
             below = args[1] if len(args[1]) == 1 else self._factor(node.args[1], frozenset(args[1].items()))
             args = [args[0], {multiply(frozenset(), product, -1): 1 / c for product, c in below.items()}]
         elif node.op != "*":
-            return self._factor(node, (node.op, node.name, *(frozenset(arg.items()) for arg in args)))
+            return self._factor(node, (node.op, node.name, tuple(frozenset(arg.items()) for arg in args)))
         if len(args[0]) * len(args[1]) > MAX_TERMS or _is_vast(args[0]) or _is_vast(args[1]):
             return self._factor(node, node)
         result: Terms = {}

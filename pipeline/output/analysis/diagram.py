@@ -113,7 +113,7 @@ def _curves(boxes: dict[str, _Box], routes: list[Route], *, careful: bool) -> di
                 ray = ray[(box.distance(ray) > 0.02) & (np.abs(ray - ray[box.distance(ray) > 0.02][0]) < 0.42)]
                 slant = abs((direction**2).imag)
                 options.append((0.5 * abs(direction - best) + slant, ray if source else ray[::-1]))
-        others = np.concatenate([[np.inf], *(curve[::2] for curve in curves.values())]) if careful else np.array([np.inf])
+        others = np.concatenate([[np.inf], *(curve[::2] for curve in curves.values() if careful)])
         costs = []
         for cost, curve in options:
             gaps = np.abs(curve[:, None] - others).min(axis=1)
@@ -124,7 +124,8 @@ def _curves(boxes: dict[str, _Box], routes: list[Route], *, careful: bool) -> di
 
 
 def _texts(rates: dict[Route, Expression]) -> tuple[dict[Route, str], list[str]]:
-    texts, key = {}, []
+    texts: dict[Route, str] = {}
+    key: list[str] = []
     for route, rate in rates.items():
         texts[route] = as_symbols(rate) if length(rate) <= 100 else "see the equations"
         if len(texts[route]) > LONGEST_LABEL:
@@ -139,8 +140,8 @@ def _labels(texts: dict[Route, str], curves: dict[Route, Any], boxes: dict[str, 
     placed: dict[Route, _Box] = {}
     for route in sorted(texts, key=lambda route: -len(texts[route])) * 2:
         curve, half = curves[route], _half_size(texts[route], RATE_SIZE)
-        others = [points for other, points in curves.items() if other != route]
-        others = np.concatenate([fixed, *others, *(box.points() for other, box in placed.items() if other != route)])
+        lines = [points for other, points in curves.items() if other != route]
+        others = np.concatenate([fixed, *lines, *(box.points() for other, box in placed.items() if other != route)])
         spots = []
         for share in (0.5, 0.4, 0.6, 0.3, 0.7, 0.2, 0.8):
             i = int(share * (len(curve) - 1))
@@ -161,9 +162,9 @@ def _labels(texts: dict[Route, str], curves: dict[Route, Any], boxes: dict[str, 
 
 def _draw_box(axes: Axes, title: str, box: _Box, *, infected: bool) -> None:
     corner, size = box.centre - box.half, 2 * box.half
-    colours = {"edgecolor": ORANGE, "facecolor": "#FBE6D6"} if infected else {"edgecolor": BLUE, "facecolor": "#DDEDF7"}
+    edge, face = (ORANGE, "#FBE6D6") if infected else (BLUE, "#DDEDF7")
     style = "round,pad=0,rounding_size=0.07"
-    axes.add_patch(FancyBboxPatch((corner.real, corner.imag), size.real, size.imag, boxstyle=style, **colours))
+    axes.add_patch(FancyBboxPatch((corner.real, corner.imag), size.real, size.imag, boxstyle=style, ec=edge, fc=face))
     axes.text(box.centre.real, box.centre.imag, title, size=NAME_SIZE, ha="center", va="center_baseline", color=INK)
 
 

@@ -62,7 +62,7 @@ def uncertain_facts(chapter: UncertainChapter) -> dict[str, Any]:
     intervals: dict[str, Any] = {"R0": chapter.r0, "Rc": chapter.rc, "disease_free": chapter.disease_free}
     intervals |= {"elasticities": chapter.elasticities, "thresholds": chapter.thresholds}
     system = System(chapter.typical)
-    states = system.whole(find_equilibria(system)).T if chapter.model.infected else []
+    states = list(system.whole(find_equilibria(system)).T) if chapter.model.infected else []
     facts = {key: median(found) for key, found in intervals.items()}
     facts |= {"endemic": [classify(system, state) for state in states], "why_no_Rc": chapter.obstacle}
     return _plain(facts | {"draws": chapter.draws, "intervals": intervals if chapter.draws > 1 else None})

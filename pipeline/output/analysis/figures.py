@@ -104,7 +104,7 @@ def draw_map(axes: Axes, found: RcMap, setting: Setting) -> None:
     if not finite.size:
         return
     # Rc may be infinite at one end, which would flatten the rest.
-    top = min(finite.max(), max(4 * np.quantile(finite, 0.6), 1.5)) or 1.0
+    top = min(float(finite.max()), max(4 * float(np.quantile(finite, 0.6)), 1.5)) or 1.0
     if len(labels) == 1:
         axes.plot(grids[0], found.rc, lw=2)
         axes.axhline(1, color=INK, lw=1, ls="--", label="Rc = 1")
@@ -112,7 +112,7 @@ def draw_map(axes: Axes, found: RcMap, setting: Setting) -> None:
         axes.set(ylabel="Rc", ylim=(0, 1.08 * max(top, 1)))
         axes.legend()
         return
-    levels = MaxNLocator(12).tick_values(min(finite.min(), 0.99 * top), top)
+    levels = MaxNLocator(12).tick_values(min(float(finite.min()), 0.99 * top), top)
     filled = axes.contourf(
         *grids, found.rc, levels, cmap="YlGnBu", extend="max" if finite.max() > levels[-1] else "neither"
     )

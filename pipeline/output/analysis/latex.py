@@ -42,7 +42,7 @@ def escape(text: str) -> str:
             return f"\\ensuremath{{{_MATH[c]}}}"
         if c in _TEXT or c.isspace() or " " <= c <= "~":
             return " " if c.isspace() else _TEXT.get(c, c)
-        base, *marks = unicodedata.normalize("NFKD", c)
+        base, *marks = list(unicodedata.normalize("NFKD", c))
         if base.isascii() and base.isalnum() and len(marks) <= 1 and set(marks) <= set(_ACCENTS):
             return f"\\{_ACCENTS[marks[0]]}{{{base}}}" if marks else base
         return f"(U+{ord(c):04X})"

@@ -1,6 +1,7 @@
 """Where the boxes of a flow diagram go: on a grid, with short arrows that seldom cross and mostly point right."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.arrays import Floats, Integers
 
@@ -52,7 +53,7 @@ def _descend(places: Integers, cells: Integers, pairs: Integers) -> tuple[Intege
     return places, cost
 
 
-def _costs(points: Floats, pairs: Integers) -> Floats:
+def _costs(points: NDArray[np.complex128], pairs: Integers) -> Floats:
     """For each trial in `points[trial, box]`, which are complex numbers."""
     start, chord = points[:, pairs[:, 0]], points[:, pairs[:, 1]] - points[:, pairs[:, 0]]
     # Each box as seen along each arrow, which then runs from 0 to 1.

@@ -123,7 +123,7 @@ def uncertain_sections(chapter: UncertainChapter) -> Iterator[Block]:
 
 def _interval_table(title: str, found: dict[str, Interval | None], draws: int) -> Table:
     if draws == 1:
-        return Table([title, "estimate"], [(label, digits(x and x.median, 4)) for label, x in found.items()])
+        return Table([title, "estimate"], [(label, digits(x.median if x else None, 4)) for label, x in found.items()])
     rows = [
         (label, *(digits(end, 4) for end in (x.median, x.lower_95, x.upper_95)), f"{x.share:.1%}")
         if x
