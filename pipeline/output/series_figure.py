@@ -31,7 +31,7 @@ def draw_series(series: Series, path: Path) -> None:
             axes.set_xlabel("Day")
         axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
         names = dict.fromkeys(name[:60] for name in (series.location, series.column) if name)
-        axes.set_title(": ".join(names), loc="left")
+        axes.set_title(": ".join(names) + ", as increments" * series.cumulative, loc="left")
 
 
 def _counts(axes: Axes, series: Series) -> None:

@@ -89,12 +89,16 @@ def _settled(readings: dict[str, Floats], cell: str, example: str, usual: str, l
     seen, other = (".", ",") if "." in cell else (",", ".")
     thousands = _fit_as_thousands(readings[seen], readings[other])
     if thousands is None:
-        if (seen == usual) != level:
-            raise InputError(
-                f"{example} could be {number(cell, other):.0f} or {number(cell, seen):g}. "
-                f'Give the decimal mark, "." or ",", with {way_out("decimal")}.'
-            )
-        thousands = not level
+        doubtful, thousands = (seen == usual) != level, not level
+    else:
+        # A mistyped count or two must not turn all the others into fractions.
+        plain = np.sum((readings[seen] == readings[other]) & (readings[seen] != 0))
+        doubtful = not (thousands or level) and (seen != usual or bool(plain < 3))
+    if doubtful:
+        raise InputError(
+            f"{example} could be {number(cell, other):.0f} or {number(cell, seen):g}. "
+            f'Give the decimal mark, "." or ",", with {way_out("decimal")}.'
+        )
     mark, rejected = (other, seen) if thousands else (seen, other)
     return mark, f"{quote(cell)} was read as {number(cell, mark):g}. If not, pass {way_out('decimal', rejected)}."
 

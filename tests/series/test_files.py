@@ -62,6 +62,7 @@ def test_numbers(read, cell):
         ([5, "pending", 7], 'row 3, column "new_cases": "pending" is not a number'),
         ([5, "<5", 7], '"<5" is not a number'),
         (["3.601", "2.950"], "could be 3601 or 3.601.*--decimal"),
+        (["1.169", "1.182", 1, "1.225"], "could be 1169 or 1.169"),
         ([950, "1.02", 990], "thousands separator"),
         ([950, "3,601", 990], "row 3 has 3 cells"),
         ([5, "1e16"], "too large"),
