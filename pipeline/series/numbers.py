@@ -9,6 +9,7 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError, quote
 from pipeline.series import limits
 from pipeline.series.options import way_out
+from pipeline.series.series import is_whole
 
 MISSING = frozenset(["", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null", "none", "nd", "n.d.", "-", "--"])
 MISSING |= {"–", "—", ".", "..", "...", "…"}
@@ -93,7 +94,7 @@ def _settled(readings: dict[str, Floats], cell: str, example: str, usual: str, l
     else:
         # A mistyped count or two must not turn all the others into fractions.
         plain = np.sum((readings[seen] == readings[other]) & (readings[seen] != 0))
-        doubtful = not (thousands or level) and (seen != usual or bool(plain < 3))
+        doubtful = not (thousands or level or is_whole(readings[seen])) and (seen != usual or bool(plain < 3))
     if doubtful:
         raise InputError(
             f"{example} could be {number(cell, other):.0f} or {number(cell, seen):g}. "
