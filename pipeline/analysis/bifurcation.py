@@ -21,6 +21,8 @@ LONGEST_STEP = 0.02
 MAX_POINTS = 400
 MAX_BRANCHES = 8
 
+Direction = Literal["forward", "backward"] | None
+
 
 @dataclass(frozen=True, eq=False)
 class Branch:
@@ -37,7 +39,7 @@ class Bifurcation:
 
     parameter: str
     threshold: float | None
-    direction: Literal["forward", "backward"] | None
+    direction: Direction
     a: float | None
     b: float | None
     # The values of the parameter at which an endemic branch turns back.
@@ -49,8 +51,7 @@ class Bifurcation:
 
 def bifurcation(setting: Setting, label: str, span: tuple[float, float], threshold: float | None) -> Bifurcation:
     curves = _Curves(setting, label, span)
-    a, b = (None, None) if threshold is None else _coefficients(setting, label, threshold)
-    direction: Literal["forward", "backward"] | None = None if not a else "forward" if a < 0 else "backward"
+    direction, a, b = (None, None, None) if threshold is None else crossing_direction(setting, label, threshold)
     paths = curves.paths(threshold)
     folds = sorted(fold for path in paths for fold in curves.folds(path))
     grid = np.linspace(*span, 401)
@@ -60,6 +61,11 @@ def bifurcation(setting: Setting, label: str, span: tuple[float, float], thresho
     free = Branch(grid, np.where(exists, 0.0, np.nan), setting.rc({label: grid}) < 1) if exists.any() else None
     branches = tuple(curves.branch(path) for path in paths)
     return Bifurcation(label, threshold, direction, a, b, tuple(folds), span, free, branches)
+
+
+def crossing_direction(setting: Setting, label: str, threshold: float) -> tuple[Direction, float | None, float | None]:
+    a, b = _coefficients(setting, label, threshold)
+    return None if not a else "forward" if a < 0 else "backward", a, b
 
 
 def _coefficients(setting: Setting, label: str, threshold: float) -> tuple[float | None, float | None]:

@@ -98,7 +98,7 @@ def write_chapter(model: Model, request: Request, progress: Progress = silent) -
     slopes = None if rc is None else {label: _number(x[0]) for label, x in elasticities(setting).items()}
     crossings = {label: threshold(setting, label) for label in request.threshold_labels(setting)}
     diagram = None
-    if label := request.bifurcation or _transmission(setting, slopes):
+    if label := request.bifurcation or transmission(setting, slopes):
         diagram = bifurcation(setting, label, *_span(setting, request, label, crossings))
     progress("Equilibria", 1)
 
@@ -141,7 +141,7 @@ def _uncontrolled(model: Model) -> Formulas | None:
     return None if setting.disease_free is None else formulas(setting, model.controls)
 
 
-def _transmission(setting: Setting, slopes: Mapping[str, float | None] | None) -> str | None:
+def transmission(setting: Setting, slopes: Mapping[str, float | None] | None) -> str | None:
     """The parameter of new infections that raises Rc most, or the next best if it cannot bring Rc to 1."""
     model = setting.model
     infecting, other = (

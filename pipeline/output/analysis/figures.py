@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from pipeline.analysis.bifurcation import Branch
+from pipeline.analysis.bifurcation import Bifurcation, Branch
 from pipeline.analysis.chapter import Chapter
 from pipeline.analysis.sensitivity import Sensitivity
 from pipeline.analysis.setting import Setting
@@ -42,7 +42,7 @@ def analysis_figures(chapter: Chapter | UncertainChapter, suffix: str) -> tuple[
         draw_flow_diagram(chapter.model, file("flows", "The flow diagram."))
         if chapter.bifurcation and (chapter.bifurcation.branches or chapter.bifurcation.disease_free):
             with drawing(file("bifurcation", f"Equilibria against {chapter.bifurcation.parameter}.")) as figure:
-                draw_bifurcation(figure.subplots(), chapter)
+                draw_bifurcation(figure.subplots(), chapter.bifurcation, chapter.setting)
         if slopes := {label: x for label, x in (chapter.elasticities or {}).items() if x is not None}:
             _tornado(slopes, file("elasticities", "Elasticities of Rc."))
         for i, one in enumerate(chapter.maps(), 1):
@@ -63,9 +63,7 @@ def axis_title(model: Model, label: str) -> str:
     return f"{label}{meaning}" + (f" ({parameter.unit})" if parameter.unit else "")
 
 
-def draw_bifurcation(axes: Axes, chapter: Chapter) -> None:
-    found = chapter.bifurcation
-    assert found is not None
+def draw_bifurcation(axes: Axes, found: Bifurcation, setting: Setting) -> None:
     keys = []
     for title, colour, branches in (
         ("disease-free", BLUE, [found.disease_free] if found.disease_free else []),
@@ -74,13 +72,13 @@ def draw_bifurcation(axes: Axes, chapter: Chapter) -> None:
         styles = {style for branch in branches for style in _draw_branch(axes, branch, colour)}
         names = {"-": "stable", "--": "unstable"}
         keys += [Line2D([], [], color=colour, ls=s, label=f"{title}, {names[s]}") for s in names if s in styles]
-    if found.span[0] <= (value := chapter.setting.base[found.parameter]) <= found.span[1]:
+    if found.span[0] <= (value := setting.base[found.parameter]) <= found.span[1]:
         keys.append(axes.axvline(value, color=GREY, ls=":", label="present value"))
     if found.threshold is not None:
         keys += axes.plot(found.threshold, 0, "o", color=INK, label=f"Rc = 1 at {found.threshold:.4g}")
     if not found.branches:
         axes.set_ylim(-0.05, 1)
-    axes.set(xlim=found.span, xlabel=axis_title(chapter.model, found.parameter), ylabel="infected at equilibrium")
+    axes.set(xlim=found.span, xlabel=axis_title(setting.model, found.parameter), ylabel="infected at equilibrium")
     axes.set_title(f"{found.direction.capitalize()} bifurcation" if found.direction else "Equilibria")
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
 

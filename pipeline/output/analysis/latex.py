@@ -22,10 +22,11 @@ _PREAMBLE = r"""\documentclass[a4paper]{article}
 \newsavebox{\fitbox}
 \newcommand{\fit}[1]{\sbox{\fitbox}{$\displaystyle #1$}%
   \ifdim\wd\fitbox>0.88\linewidth\resizebox{0.88\linewidth}{!}{\usebox{\fitbox}}\else\usebox{\fitbox}\fi}
-\newcommand{\formula}[1]{{\leftskip=4em\parindent=-2em\lineskip=5pt\lineskiplimit=5pt\indent$#1$\par}}
+\newcommand{\formula}[1]{{\leftskip=4em\lineskip=5pt\lineskiplimit=5pt\noindent\hspace*{-2em}$#1$\par}}
 \begin{document}
 \raggedright
 \setlength{\LTleft}{0pt}
+\setcounter{LTchunksize}{500}
 """
 _MATH = {letter: f"\\{word}" for word, letter in GREEK.items()} | {"±": r"\pm", "≤": r"\le", "≥": r"\ge", "µ": r"\mu"}
 _MATH |= {"<": "<", ">": ">", "|": "|", "\\": r"\backslash", "{": r"\{", "}": r"\}", "×": r"\times", "·": r"\cdot"}
@@ -67,7 +68,7 @@ class _Latex(Notation):
         return rf"\left({inner}\right)"
 
     def fraction(self, above: str, below: str) -> str:
-        return rf"\frac{{{above}}}{{{below}}}"
+        return rf"\dfrac{{{above}}}{{{below}}}"
 
     def power(self, base: str, exponent: str) -> str:
         return f"{{{base}}}^{{{exponent}}}"
@@ -113,7 +114,7 @@ def _formula(left: str, right: Expression | None, value: float | None) -> str:
 
 def _matrix(block: Matrix) -> str:
     def grid(rows: Iterable[Iterable[str]]) -> str:
-        return r"\fit{\begin{pmatrix}" + " \\\\[3pt]\n".join(" & ".join(row) for row in rows) + r"\end{pmatrix}}"
+        return r"\fit{\begin{pmatrix}" + " \\\\[8pt]\n".join(" & ".join(row) for row in rows) + r"\end{pmatrix}}"
 
     formulas, size = block.formulas, range(len(block.labels))
     widest = max(len(as_text(entry)) for row in formulas for entry in row) if formulas else 0
@@ -146,4 +147,4 @@ def _block(block: Block) -> str:
             others = len(headers) - 1
             columns = "l" + ("r" * others if numeric else "l" * (others - 1) + r"p{0.5\linewidth}")
             head, *body = (" & ".join(escape(cell[:WIDEST]) for cell in cells) + r" \\" for cells in (headers, *rows))
-            return "\n".join([rf"\begin{{longtable}}{{{columns}}}", head, r"\hline\endhead", *body, r"\end{longtable}"])
+            return "\n".join([rf"\begin{{longtable}}{{{columns}}}", head, r"\hline", *body, r"\end{longtable}"])

@@ -42,7 +42,7 @@ def elasticity_section(chapter: Chapter) -> Iterator[Block]:
         return
     yield Heading("Elasticities of Rc")
     yield _ELASTICITY
-    order = sorted(slopes, key=lambda label: -round(abs(slopes[label] or 0), 8))
+    order = sorted(slopes, key=lambda label: -round(abs(slopes[label] or 0), 10))
     yield Table(["parameter", "elasticity"], [(label, digits(slopes[label], 4)) for label in order])
 
 

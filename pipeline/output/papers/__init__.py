@@ -1,0 +1,1 @@
+"""Five papers: what they print, beside what their equations give."""
