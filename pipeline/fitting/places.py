@@ -12,9 +12,10 @@ from pipeline.fitting.lookup import Template
 from pipeline.fitting.source import RecipeFile
 from pipeline.series.numbers import read_numbers
 from pipeline.series.options import ReadOptions
+from pipeline.series.places import place_key
 from pipeline.series.source import texts
 from pipeline.series.table import Table, parse_table
-from pipeline.series.words import fold, matching
+from pipeline.series.words import matching
 
 MAX_PLACES = 20_000
 MOST_LISTED = 20
@@ -82,16 +83,16 @@ def _names(template: Template, location: str | None) -> list[str] | None:
         if not known:
             raise InputError("--location all: the data have no column of locations, nor one for each. Leave it out.")
         return known
-    by_key = {fold(name): name for name in known}
-    if fold(location) in by_key:
+    by_key = {place_key(name): name for name in known}
+    if place_key(location) in by_key:
         return None
     parts, names = [part for part in location.split(",") if part.strip()], []
     while parts:
         # A name such as "Korea, South" holds a comma itself.
-        count = next((n for n in (3, 2) if fold(",".join(parts[:n])) in by_key), 1)
+        count = next((n for n in (3, 2) if place_key(",".join(parts[:n])) in by_key), 1)
         asked, parts = ",".join(parts[:count]).strip(), parts[count:]
         # The reader knows codes too, and otherwise suggests the nearest name.
-        names.append(by_key.get(fold(asked)) or next(iter(template.series(asked).values())).location or asked)
+        names.append(by_key.get(place_key(asked)) or next(iter(template.series(asked).values())).location or asked)
     return list(dict.fromkeys(names)) or None
 
 
@@ -101,17 +102,17 @@ def _look_up(names: Sequence[str], path: Path, reading: Mapping[str, Any]) -> li
     cells = table.cells(np.arange(len(table)), columns)
     rows: dict[str, list[int]] = {}
     for row, (name, _) in enumerate(cells):
-        rows.setdefault(fold(name), []).append(row)
-    if missing := [name for name in names if fold(name) not in rows]:
-        taken = set(map(fold, names))
-        spare = [name for name, _ in cells if name and fold(name) not in taken]
+        rows.setdefault(place_key(name), []).append(row)
+    if missing := [name for name in names if place_key(name) not in rows]:
+        taken = set(map(place_key, names))
+        spare = [name for name, _ in cells if name and place_key(name) not in taken]
         lines = [f"{quote(name)}. {suggest(name, spare, 5) if spare else ''}".strip() for name in missing[:MOST_LISTED]]
         lines += [f"{len(missing) - MOST_LISTED:,} more locations."] * (len(missing) > MOST_LISTED)
         raise InputError(
             "\n".join(f"{table.name} has no population for {line}" for line in lines)
             + "\nAdd each, spelled as in the case file, or list the locations that you want with --location A,B."
         )
-    used = [row for name in names for row in rows[fold(name)]]
+    used = [row for name in names for row in rows[place_key(name)]]
     values, note = read_numbers(
         [cells[row][1] for row in used],
         lambda i: table.at(used[i]),
@@ -121,7 +122,7 @@ def _look_up(names: Sequence[str], path: Path, reading: Mapping[str, Any]) -> li
     )
     sizes = dict(zip(used, values.tolist(), strict=True))
     for row, size in sizes.items():
-        (name, cell), first = cells[row], rows[fold(cells[row][0])][0]
+        (name, cell), first = cells[row], rows[place_key(cells[row][0])][0]
         if not size >= 1:
             raise InputError(f"{table.at(row)}: {quote(cell)} is no population for {quote(name)}. Give its people.")
         if size != sizes[first]:
@@ -129,7 +130,7 @@ def _look_up(names: Sequence[str], path: Path, reading: Mapping[str, Any]) -> li
                 f"{table.at(row)}: {quote(name)} has another population in row {first + table.first_row}. Keep one."
             )
     notes = tuple(f"{table.name}: {said}" for said in (*table.notes, note) if said)
-    return [Place(name, sizes[rows[fold(name)][0]], notes) for name in names]
+    return [Place(name, sizes[rows[place_key(name)][0]], notes) for name in names]
 
 
 def _open(path: Path, reading: Mapping[str, Any]) -> Table:
@@ -139,7 +140,15 @@ def _open(path: Path, reading: Mapping[str, Any]) -> Table:
         # The case file's encoding may be this one's too.
         sheets = texts(path, ReadOptions(encoding=reading.get("encoding")))
     if len(sheets) == 1:
-        return parse_table(sheets[0])
+        try:
+            return parse_table(sheets[0])
+        except InputError as fault:
+            # The reader words this fault for a file of cases.
+            if "dates" not in str(fault):
+                raise
+            raise InputError(
+                f"{path} has no populations near its top. It needs the columns location and population, with numbers."
+            ) from None
     tables = []
     for sheet in sheets:
         try:

@@ -53,7 +53,7 @@ def place_names(table: Table, layout: Layout, selection: Selection, usable: Flag
     for column in _by_preference(table, layout):
         if column not in selection.summed:
             names = [name for name in table.labels(column)[0].among(rows) if name and not is_total(name)]
-            found.append(list({fold(name): name for name in names}.values()))
+            found.append(list({place_key(name): name for name in names}.values()))
             if len(found[-1]) > 1 and (layout.places[column] or len(layout.places) == 1):
                 return found[-1]
     return next((names for names in found if len(names) == 1), [])
@@ -64,12 +64,12 @@ def locate(
 ) -> Selection | None:
     """The rows of a location, or None if no column of places has it."""
     found: dict[int, Integers] = {}
-    key = _key(location)
+    key = place_key(location)
     for column in _by_preference(table, layout) + layout.groups:
         if found and column not in layout.places:
             break
         [labels] = table.labels(column)
-        if (has := _flagged(labels, [_key(text) == key for text in labels.texts])[selection.rows]).any():
+        if (has := _flagged(labels, [place_key(text) == key for text in labels.texts])[selection.rows]).any():
             found[column] = selection.rows[has]
     if not found:
         return None
@@ -140,10 +140,10 @@ def _by_preference(table: Table, layout: Layout) -> list[int]:
     return sorted(layout.places, key=order)
 
 
-def _key(name: str) -> str:
-    """A code may have lost its leading zeros, or gained a decimal place."""
+def place_key(name: str) -> str:
+    """A code may have lost its leading zeros, or gained a decimal place. Signs such as + are no mere punctuation."""
     code = name.removesuffix(".0")
-    return fold(code).lstrip("0") if code.isdecimal() else fold(name)
+    return fold(code).lstrip("0") if code.isdecimal() else fold(name) + "".join(c for c in name if c in "$+<=>^")
 
 
 def _flagged(labels: Labels, flags: list[bool]) -> Flags:
