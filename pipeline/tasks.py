@@ -1,11 +1,14 @@
 """Run one function on many items: in this process, on this machine's cores, or on a Dask cluster."""
 
+import asyncio
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from importlib.metadata import version
@@ -150,6 +153,17 @@ def _work(function: Callable[[Any], Any], item: Any) -> Any:
         return attempt(function, item)
 
 
+@dataclass(frozen=True)
+class _Sealed:
+    """Unpickling it does the work. The scheduler sees only bytes, and so needs none of our libraries."""
+
+    function: Callable[[Any], Any]
+    item: Any
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _work, (self.function, self.item)
+
+
 def _connect(address: str) -> Any:
     try:
         from distributed import Client
@@ -157,6 +171,9 @@ def _connect(address: str) -> Any:
         raise InputError('--scheduler needs Dask. In a clone of epifit, run: pip install ".[cluster]"') from None
     with _dask_silenced(), ExitStack() as stack:
         try:
+            # In a thread, since a notebook's own has an event loop already.
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(asyncio.run, _greet(address)).result()
             client = stack.enter_context(Client(address, timeout=ANSWER_SECONDS, set_as_default=False))
         except Exception:
             raise InputError(
@@ -170,6 +187,15 @@ def _connect(address: str) -> Any:
                 raise InputError(f"--scheduler {address}: the worker {worker} needs epifit {version('epifit')}.")
         stack.pop_all()
     return client
+
+
+async def _greet(address: str) -> None:
+    """A client would wait for ever on a port that takes the connection and then says nothing."""
+    from distributed import Security
+    from distributed.comm import connect
+
+    async with asyncio.timeout(ANSWER_SECONDS):
+        await (await connect(address, **Security().get_connection_args("client"))).close()
 
 
 def _threads(client: Any) -> int:
@@ -190,14 +216,21 @@ def _on_cluster(
     with _dask_silenced(), client:
         while threads := _threads(client):
             for index, item in islice(items, max(0, (jobs or 2 * threads) - len(pending))):
-                future = client.submit(_work, function, item, pure=False)
+                future = client.submit(pickle.loads, pickle.dumps(_Sealed(function, item)), pure=False)
                 pending[future] = index
                 future.add_done_callback(done.put)
             if not pending:
                 return
             with suppress(Empty):
                 future = done.get(timeout=1)
-                result = attempt(lambda finished: finished.result(WORKER_SECONDS), future)
+                try:
+                    result = future.result(WORKER_SECONDS)
+                except TimeoutError:
+                    # Its worker died with the result in hand, and another is doing it again.
+                    done.put(future)
+                    continue
+                except Exception as fault:
+                    result = Failure(f"The cluster could not finish it ({type(fault).__name__}: {fault}).")
                 future.release()
                 yield pending.pop(future), result
         for index in chain(pending.values(), (index for index, _ in items)):

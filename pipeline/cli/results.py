@@ -17,7 +17,7 @@ from pipeline.forecasting.forecast import Forecast
 from pipeline.output.outlook import today
 from pipeline.output.overview import Overview
 from pipeline.output.report import REPORT
-from pipeline.output.text import averted_text, day_text, figure, percent, with_interval
+from pipeline.output.text import averted_text, day_text, figure, headcount, percent, with_interval
 
 MOST_PLACES = 40
 
@@ -64,7 +64,7 @@ def show_forecast(recipe: Recipe, forecast: Forecast) -> None:
     for stream in recipe.streams:
         weekly, own = ahead[ahead["target"] == f"weekly_{stream.name}"], ahead[ahead["target"] == stream.name]
         if len(weekly):
-            row = weekly.iloc[0]
+            row = headcount(weekly.iloc[0])
             out.print(f"Next week, to {day_text(row['date'])}: {with_interval(row, stream.name)}.")
         else:
             row = own.iloc[min(max(0, round(7 / stream.series.period) - 1), len(own) - 1)]

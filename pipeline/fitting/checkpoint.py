@@ -14,6 +14,8 @@ from pipeline.fitting.sampler import Run
 
 # The clock decides only when to save, never what is drawn.
 EVERY_SECONDS = 5.0
+# A large state is saved less often: after this many times as long as the last save took.
+PATIENCE = 20
 _NUMBERS = [field.name for field in fields(Run) if field.type in (int, float)]
 
 
@@ -52,4 +54,4 @@ class Checkpoint:
             # A full disk is reported when the results are written; until then the fit can go on.
             with suppress(OSError):
                 partial.unlink()
-        self._due = time.monotonic() + max(EVERY_SECONDS, 20 * (time.monotonic() - began))
+        self._due = time.monotonic() + max(EVERY_SECONDS, PATIENCE * (time.monotonic() - began))

@@ -7,7 +7,7 @@ import pandas as pd
 from pipeline.fitting.result import Fit
 from pipeline.forecasting.forecast import Forecast
 from pipeline.output.outlook import DAYS_AHEAD, Outlook, outlooks, rows_of, today, trend
-from pipeline.output.text import day_text, percent, with_interval
+from pipeline.output.text import day_text, headcount, percent, with_interval
 
 # After so many days without a case, the data have little to say about transmission.
 QUIET_DAYS = 14
@@ -25,7 +25,7 @@ def how_many(outlook: Outlook) -> str:
         later = f"{outlook.days:g} days after the last report"
         return f"On {when}, {later}, expect {outlook.stream} to be {with_interval(row)}."
     span = "next four weeks" if outlook.days == DAYS_AHEAD else f"{outlook.days:g} days after the last usable report"
-    return f"In the {span}, to {when}, expect {with_interval(row, outlook.stream)}."
+    return f"In the {span}, to {when}, expect {with_interval(headcount(row), outlook.stream)}."
 
 
 def is_trusted(fit: Fit) -> bool:
@@ -80,9 +80,8 @@ def _trust(fit: Fit, reports: pd.DataFrame, scores: pd.DataFrame | None) -> str:
         )
     seen = reports.dropna(subset="observed")
     held = int(seen["observed"].between(seen["lower_95"], seen["upper_95"]).sum())
-    drifting = " and ".join(drift.parameter for drift in fit.recipe.drifts)
-    assumed = f"lets {drifting} wander only as the model assumes" if drifting else "allows for no unforeseen change"
+    rigid = " and allows for no unforeseen change in transmission" * (not fit.recipe.drifts)
     return (
         f"The fit has converged and its 95% intervals hold {held:,} of the {len(seen):,} past reports, but the "
-        f"forecast has not been backtested and {assumed}, so plan by the intervals and trust the first week most."
+        f"forecast has not been tested at past dates{rigid}, so plan by the intervals and trust the first week most."
     )

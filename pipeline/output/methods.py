@@ -21,11 +21,9 @@ def methods(fit: Fit, forecast: Forecast, versions: Mapping[str, str]) -> str:
     """`versions` are those with which the fit was made."""
     recipe, model = fit.recipe, fit.recipe.declared
     data = listed([described(recipe, stream) for stream in recipe.streams])
-    repairs = len({repair for own in recipe.repairs.values() for repair in own})
     sentences = [
         f"We fitted a deterministic model with the compartments {listed(list(model.compartments))} to {data}.",
-        f"Reading the data called for {repairs} {'decision' if repairs == 1 else 'decisions'}, listed with the data."
-        * (repairs > 0),
+        "The repairs and choices made in reading them are listed with the data." * any(recipe.repairs.values()),
         *(_observation(recipe, stream) for stream in recipe.streams),
         *(f"The parameter {label} followed a column of data." for label in recipe.columns),
         _priors(recipe),

@@ -64,7 +64,9 @@ def _outlook(table: pd.DataFrame, stream: str, counted: bool) -> Outlook:
         # Every draw carries on from the same total, so taking it away leaves the quantiles of the draws' sums.
         ahead[BANDS] = (ahead[BANDS].astype(float) - rows["observed"].iloc[last]).clip(0)
     latest_case = times[observed > 0].max(initial=times[0])
-    return Outlook(stream, counted, ahead, times[chosen] - times[last], (times[last] - latest_case) * counted)
+    return Outlook(
+        stream, counted, ahead, float(times[chosen] - times[last]), float(times[last] - latest_case) * counted
+    )
 
 
 def _days(dates: pd.Series) -> Any:

@@ -17,7 +17,7 @@ from pipeline.output.manifest import FORECAST, read_listed, read_manifest
 from pipeline.output.outlook import DAYS_AHEAD, Outlook, outlooks, rows_of, today, trend
 from pipeline.output.page import render
 from pipeline.output.report import REPORT
-from pipeline.output.text import csv_bytes, day_text, figure, guard, percent, read_csv, span
+from pipeline.output.text import csv_bytes, day_text, figure, guard, headcount, percent, read_csv, span
 from pipeline.tasks import Failure
 
 COMBINED = ("forecast.csv", "quantiles.csv")
@@ -126,7 +126,7 @@ def _read(entry: Entry, room: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         "chance": "" if now is None or pd.isna(now[CHANCE]) else percent(now[CHANCE]),
         "rt": ("", "") if now is None else _cells(now),
         "last_week": figure(numbers["last_week"]),
-        "ahead": _cells(outlook.ahead),
+        "ahead": _cells(headcount(outlook.ahead) if outlook.counted else outlook.ahead),
         "span": f"{'over' if outlook.counted else 'in'} {outlook.days:g} days"
         * (outlook.days != DAYS_AHEAD or not outlook.counted),
         "chart": _chart(weeks if len(weeks) else own),

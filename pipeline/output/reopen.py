@@ -153,8 +153,8 @@ def _recipe(folder: Path, facts: Mapping[str, Any], asked: Mapping[str, Any] | N
     for name in STORED_RECIPE, STORED_MODEL:
         if not (folder / name).is_file():
             raise damaged(folder, f"{name} is missing")
-    stored = RecipeFile.open(folder / STORED_RECIPE)
     try:
+        stored = RecipeFile.open(folder / STORED_RECIPE)
         recipe = stored.recipe()
     except InputError as fault:
         raise damaged(folder, str(fault).rstrip(".")) from None

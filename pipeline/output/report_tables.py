@@ -9,7 +9,7 @@ from pipeline.forecasting.forecast import Forecast
 from pipeline.model.notation import as_text
 from pipeline.output.outlook import Outlook, rows_of
 from pipeline.output.page import Table
-from pipeline.output.text import averted_text, day_text, figure, percent, span, with_interval
+from pipeline.output.text import averted_text, day_text, figure, headcount, percent, span, with_interval
 
 MOST_AHEAD, MOST_REPORTS = 60, 1000
 
@@ -25,7 +25,7 @@ def ahead(forecast: Forecast, outlook: Outlook) -> Table:
         step = max(1, round(7 * len(rows) / forecast.horizon)) if not outlook.counted and len(rows) > 14 else 1
         rows = rows.iloc[step - 1 :: step]
     caption += f" (the first {MOST_AHEAD}; forecast.csv has the rest)" * (len(rows) > MOST_AHEAD)
-    shown = [row for _, row in rows.head(MOST_AHEAD).iterrows()]
+    shown = [headcount(row) if outlook.counted else row for _, row in rows.head(MOST_AHEAD).iterrows()]
     if rows["median"].isna().all():
         return Table(
             caption, [heading, "Best fit"], [(day_text(r["date"], short=True), figure(r["mean"])) for r in shown]

@@ -29,7 +29,9 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 def read_csv(content: bytes) -> pd.DataFrame:
     """The table that `csv_bytes` was given, with ISO dates as dates."""
-    table = pd.read_csv(io.BytesIO(content), converters=dict.fromkeys(_TEXT_COLUMNS, _unguard))
+    table = pd.read_csv(
+        io.BytesIO(content), converters=dict.fromkeys(_TEXT_COLUMNS, _unguard), keep_default_na=False, na_values=""
+    )
     for column in table.columns:
         if "date" in column.split("_") and not pd.api.types.is_numeric_dtype(table[column]):
             table[column] = pd.to_datetime(table[column], format="%Y-%m-%d")
@@ -85,13 +87,18 @@ def with_interval(row: pd.Series, unit: str = "") -> str:
     return f"{middle} (95% interval {span(row)})"
 
 
+def headcount(row: pd.Series) -> pd.Series:
+    """A row of counts, without the fractions of a person that a quantile may have."""
+    return row.map(lambda cell: float(round(cell)) if isinstance(cell, float) and 10 <= abs(cell) < 100 else cell)
+
+
 def span(row: pd.Series, width: int = 95) -> str:
     return f"{figure(row[f'lower_{width}'])} to {figure(row[f'upper_{width}'])}"
 
 
 def averted_text(row: pd.Series) -> str:
     """A row of an `averted_` target, as so many fewer or so many more."""
-    stream = row["target"].removeprefix("averted_")
+    stream, row = row["target"].removeprefix("averted_"), headcount(row)
 
     def change(averted: float) -> str:
         return f"{figure(abs(averted))} {'more' if averted < 0 else 'fewer'}"
