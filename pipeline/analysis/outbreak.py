@@ -32,7 +32,7 @@ class Outbreaks:
     def __init__(self, model: Model, days: float) -> None:
         self.model = model
         self.solver = Solver(model, [total(flow.rate for flow in model.flows if model.is_new_infection(flow))])
-        self.times = np.unique(np.concatenate([np.linspace(0, days, 184), opening(days, 60)]))
+        self.times = np.unique(np.concatenate([np.linspace(0, days, 366), opening(days, 60)]))
         self._rows = [model.compartments.index(label) for label in carriers(model)]
 
     def __call__(self, values: Values) -> tuple[Floats, Floats]:

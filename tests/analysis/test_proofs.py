@@ -1,0 +1,122 @@
+"""Positivity, bounds and global stability say no more than was shown."""
+
+import numpy as np
+import pytest
+
+from pipeline.analysis.global_stability import global_stability
+from pipeline.analysis.matrices import matrices_at
+from pipeline.analysis.population import populations
+from pipeline.analysis.positivity import positivity
+from pipeline.analysis.setting import Setting
+from pipeline.analysis.signs import Limit, never_negative
+from pipeline.analysis.system import System
+from pipeline.model.evaluate import evaluate
+from pipeline.model.file import parse_model
+from pipeline.model.parser import parse
+
+
+def tiny(**flows):
+    lines = "\n".join(f'{label} = "{flow}"' for label, flow in flows.items())
+    return Setting(parse_model(f'compartments = ["S", "I"]\n[flows]\n{lines}\n[initial]\nS = 10\nI = 1'))
+
+
+def stability(setting, endemic=False):
+    matrices = matrices_at(setting, setting.disease_free)
+    return global_stability(System(setting), matrices, setting.rc()[0], populations(setting), endemic=endemic)
+
+
+@pytest.mark.parametrize(
+    ("formula", "limit", "proved"),
+    [
+        ("1 - x / (x + y)", None, True),
+        ("x * (2 - y)", None, False),
+        ("x * (2 - y)", 2, True),
+        ("x * (2 - y)", 2.000001, False),
+        ("x - x * exp(-y)", None, True),
+        ("x - x * exp(y)", None, False),
+        ("1 / (x - y)", None, False),
+        ("sin(x)", None, False),
+    ],
+)
+def test_signs(formula, limit, proved):
+    assert never_negative(parse(formula, "test"), {}, [Limit(("x", "y"), limit)] if limit else []) == proved
+
+
+def test_nothing_false_is_proved():
+    rng, proofs = np.random.default_rng(0), 0
+    points = dict(zip("xyz", rng.dirichlet([0.3] * 4, 2000).T * 2, strict=False))
+
+    def formula(depth):
+        if not depth:
+            return rng.choice(["x", "y", "z", "1", "2", "0.5"])
+        return rng.choice(["({} + {})", "({} - {})", "({} * {})", "({} / (1 + x + {}^2))", "min({}, {})"]).format(
+            formula(depth - 1), formula(rng.integers(depth))
+        )
+
+    for _ in range(300):
+        expression = parse(f"{formula(3)} - {formula(1)}", "test")
+        if never_negative(expression, {}, [Limit(("x", "y", "z"), 2)]):
+            proofs += 1
+            assert np.min(evaluate(expression, points)) >= -1e-9
+    assert proofs > 20
+
+
+@pytest.mark.parametrize(
+    ("name", "kind", "bound"),
+    [
+        ("sir", "constant", 1e6),
+        ("reinfection", "falling", 1e6),
+        ("seiqrv", "bounded", 8203),
+        ("logistic", "bounded", 7500),
+    ],
+)
+def test_bounds(setting, name, kind, bound):
+    (found,) = populations(setting(name))
+    assert (found.kind, found.bound, found.evidence.status) == (kind, pytest.approx(bound), "proved")
+
+
+def test_a_bound_that_was_only_sampled_says_so():
+    (found,) = populations(
+        tiny(birth="-> S : (S + I) * exp(-(S + I) / 50)", death="S, I -> : 0.1 * source", x="S -> I : S")
+    )
+    assert (found.ceiling, found.evidence.status) == (pytest.approx(50 * np.log(10), rel=1e-5), "sampled")
+    assert populations(tiny(birth="-> S : 0.1 * (S + I)", x="S -> I : S"))[0].kind == "unknown"
+
+
+def test_a_flow_that_drains_an_empty_compartment_is_named(setting):
+    harvest = tiny(birth="-> S : 1", campaign="S -> I : 3", death="S, I -> : source")
+    assert [(d.compartment, d.flow) for d in positivity(harvest, populations(harvest)).drains] == [("S", "campaign")]
+    virus = setting("surface_virus")
+    found = positivity(virus, populations(virus))
+    assert [(d.compartment, d.flow) for d in found.drains] == [("Q", "crowding")]
+    assert sum(x for label, x in found.drains[0].state.items() if label != "P") > 0.0221 / 0.01224
+    assert found.within_bounds.status == "proved"
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "conclusion", "h1", "h2"),
+    [
+        ("vector_host", {"bs": 0.05}, "proved", "proved", "proved"),
+        ("vector_host", {}, "unstable", "proved", "proved"),
+        ("sveir_imperfect", {}, "proved", "proved", "proved"),
+        ("seiqrv", {}, "proved", "proved", "fails"),
+        ("sir", {"beta": 0.05}, "refuted", "fails", "proved"),
+        ("surface_virus", {}, "not shown", "sampled", "fails"),
+    ],
+)
+def test_global_stability(setting, name, changes, conclusion, h1, h2):
+    found = stability(setting(name, **changes))
+    assert (found.conclusion, found.h1.status, found.h2.status) == (conclusion, h1, h2)
+
+
+def test_no_proof_is_claimed_where_an_endemic_state_exists_even_if_the_search_missed_it(setting):
+    found = stability(setting("sisv"), endemic=False)
+    assert (found.conclusion, found.lyapunov.status) == ("not shown", "fails")
+    state = found.h2.state
+    assert sum(state.values()) <= 1 + 1e-9
+    assert state["S"] + 0.1 * state["V"] > 0.07 / 0.52
+
+
+def test_the_lyapunov_weights_are_the_textbook_ones(setting):
+    weights = stability(setting("seiqrv")).weights
+    assert weights["E"] / weights["I"] == pytest.approx((1 / 5.2) / (1 / 5.2 + 0.00134 + 0.0011188))
