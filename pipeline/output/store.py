@@ -2,9 +2,11 @@
 
 import io
 import platform
+import sys
 import tempfile
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +15,7 @@ from typing import Any
 
 import pandas as pd
 import tomli_w
+import xarray as xr
 
 from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.portable import fingerprint, portable_files
@@ -58,9 +61,7 @@ def result_files(
         files |= fit_figures(fit, figure_format, progress)
         ahead |= forecast_pages(fit, forecast, figure_format, files, Background(versions(), scores))
     if fit.posterior is not None:
-        # In memory, since HDF5 does not survive a full disk.
-        fit.posterior.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf")
-        files["posterior.nc"] = buffer.getvalue()
+        files["posterior.nc"] = _netcdf(fit.posterior)
     facts = {
         "kind": "fit",
         "name": recipe.name,
@@ -132,6 +133,15 @@ def written(write: Callable[[Path], object], prefix: str = "") -> dict[str, byte
     except OSError as fault:
         problem = f"The figures could not be drawn in the temporary folder ({fault.strerror or fault})"
         raise OSError(fault.errno, problem) from None
+
+
+def _netcdf(tree: xr.DataTree) -> bytes:
+    """Made in memory, since HDF5 does not survive a full disk."""
+    dask, buffer = sys.modules.get("dask"), io.BytesIO()
+    # On a Dask worker xarray would take a lock for the whole cluster, which a worker that dies never gives back.
+    with dask.config.set(scheduler="synchronous") if dask else nullcontext():
+        tree.to_netcdf(buffer, engine="h5netcdf")
+    return buffer.getvalue()
 
 
 def _figures(draw: Callable[[Path, str], None], figure_format: str) -> dict[str, bytes]:
