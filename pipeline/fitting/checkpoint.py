@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipeline.fitting.bend import Bend
 from pipeline.fitting.mixture import Mixture
 from pipeline.fitting.sampler import Run
 
@@ -32,7 +33,8 @@ class Checkpoint:
             header = json.loads(str(stored["header"]))
             if header["key"] == self._key:
                 mixture = Mixture(*(stored[field.name] for field in fields(Mixture)))
-                run = Run(stored["walkers"], stored["kept"], mixture, **header["numbers"])
+                bend = Bend(*(stored[field.name] for field in fields(Bend)))
+                run = Run(stored["walkers"], stored["kept"], mixture, bend, **header["numbers"])
                 self._solves.update(header["solves"])
                 return run
         return None
@@ -41,7 +43,7 @@ class Checkpoint:
         if (began := time.monotonic()) < self._due:
             return
         numbers = {key: getattr(run, key) for key in _NUMBERS}
-        arrays = {field.name: getattr(run.mixture, field.name) for field in fields(Mixture)}
+        arrays = {field.name: getattr(part, field.name) for part in (run.mixture, run.bend) for field in fields(part)}
         header = json.dumps({"key": self._key, "numbers": numbers, "solves": self._solves})
         # Two runs may be aimed at one folder.
         partial = self._path.with_suffix(f".{os.getpid()}.partial")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from arviz_stats.base import array_stats
+from scipy.special import ndtri
 
 from pipeline.arrays import Floats
 
@@ -38,11 +39,21 @@ def diagnose(quantities: dict[str, Floats]) -> Diagnosis:
     ess, r_hat = {}, {}
     with np.errstate(all="ignore"):
         for label, values in quantities.items():
-            # ArviZ takes a range below 1e-15 for a constant, whatever the quantity's size.
-            scaled, moved = values / (np.abs(values).max() or 1), np.ptp(values) > 0
-            ess[label] = float(np.nan_to_num(array_stats.ess(scaled))) if moved else 0.0
-            r_hat[label] = float(np.nan_to_num(array_stats.rhat(scaled), nan=np.inf)) if moved else np.inf
+            if not np.ptp(values) > 0:
+                ess[label], r_hat[label] = 0.0, np.inf
+                continue
+            bulk, folded = _normal_scores(values), _normal_scores(np.abs(values - np.median(values)))
+            ess[label] = float(np.nan_to_num(array_stats.ess(bulk, method="mean")))
+            r_hats = [array_stats.rhat(scores, method="split") for scores in (bulk, folded)]
+            r_hat[label] = float(np.nan_to_num(r_hats, nan=np.inf).max())
     return Diagnosis(ess, r_hat)
+
+
+def _normal_scores(values: Floats) -> Floats:
+    """ArviZ's rank normalisation. Left to ArviZ, it would take a tenth of the sampling time."""
+    _, which, counts = np.unique(values, return_inverse=True, return_counts=True)
+    ranks = counts.cumsum() - (counts - 1) / 2
+    return ndtri((ranks - 3 / 8) / (values.size + 1 / 4))[which].reshape(values.shape)
 
 
 def memory(draws: Floats) -> float:

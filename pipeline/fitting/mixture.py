@@ -49,6 +49,13 @@ class Mixture:
     def score(self, points: Floats) -> float:
         return float(self.locate(points)[0].mean())
 
+    def envelope(self) -> "Mixture":
+        """One heavy-tailed component about all of these."""
+        mean = self.weights @ self.means
+        gaps = self.means - mean
+        scale = np.einsum("k,kij->ij", self.weights, self.scales) + (gaps.T * self.weights) @ gaps
+        return Mixture(np.ones(1), mean[None], 1.3 * scale[None], np.full(1, 3.0))
+
     def joined(self, other: "Mixture", share: float) -> "Mixture":
         """With `other` holding `share` of the weight."""
         return Mixture(
@@ -72,6 +79,11 @@ def refit(previous: Mixture, train: Floats, test: Floats, worth: float, rng: np.
     if (count := min(affordable, 2 * len(best.weights) + 1)) > len(best.weights):
         larger = _improve(_split(best, count, rng), train, d / worth, 12)
         best = larger if larger.score(test) > best.score(test) + 0.01 else best
+    for _ in range(min(2, MAX_COMPONENTS - len(best.weights))):
+        leaning = _improve(_split_skew(best, train), train, 40 * d / worth, 3)
+        if leaning.score(test) < best.score(test) + 0.005:
+            break
+        best = leaning
     tails = [replace(best, freedoms=np.full(len(best.weights), nu)) for nu in FREEDOMS]
     tails = [_improve(mixture, train, None, 1) for mixture in tails]
     # Tails that are too light cost more than a density's average shows, so a near tie goes to the heavier.
@@ -110,3 +122,21 @@ def _split(mixture: Mixture, count: int, rng: np.random.Generator) -> Mixture:
     nudges *= 0.9 / np.sqrt(nudges.shape[1])
     means = mixture.means[parent] + np.einsum("kij,kj->ki", mixture.roots[parent], nudges)
     return Mixture((mixture.weights / copies)[parent], means, mixture.scales[parent], mixture.freedoms[parent])
+
+
+def _split_skew(mixture: Mixture, points: Floats) -> Mixture:
+    """Give the longest one-sided tail a component of its own. In many dimensions a random split never finds it."""
+    shares = mixture.locate(points)[1][:, :, None]
+    counts = shares.sum(axis=1) + 1
+    gaps = points - (shares * points).sum(axis=1, keepdims=True) / counts[:, None]
+    skews = (shares * gaps**3).sum(axis=1) / counts / ((shares * gaps**2).sum(axis=1) / counts + 1e-100) ** 1.5
+    k, i = np.unravel_index((skews**2 * counts).argmax(), skews.shape)
+    mean, scale, weight = mixture.means[k], mixture.scales[k], mixture.weights[k]
+    way = np.sign(skews[k, i]) * scale[i] / np.sqrt(scale[i, i])
+    along, others = np.outer(way, way), np.arange(len(mixture.weights)) != k
+    return Mixture(
+        np.append(mixture.weights[others], [0.75 * weight, 0.25 * weight]),
+        np.concatenate([mixture.means[others], [mean - 0.25 * way, mean + 0.75 * way]]),
+        np.concatenate([mixture.scales[others], [scale - 0.35 * along, scale + 0.35 * along]]),
+        np.append(mixture.freedoms[others], [mixture.freedoms[k]] * 2),
+    )

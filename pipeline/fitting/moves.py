@@ -11,6 +11,7 @@ from emcee import State
 from emcee.moves import Move
 
 from pipeline.arrays import Flags, Floats, Integers
+from pipeline.fitting.bend import Bend
 from pipeline.fitting.mixture import Mixture
 
 
@@ -21,14 +22,15 @@ class MixtureMove(Move):
     invariant. Both kinds are therefore reversible under the mixture, and share one acceptance ratio.
     """
 
-    def __init__(self, mixture: Mixture, local: float, stride: float) -> None:
-        self.mixture, self.local, self.stride = mixture, local, stride
+    def __init__(self, mixture: Mixture, bend: Bend, local: float, stride: float) -> None:
+        self.mixture, self.bend, self.local, self.stride = mixture, bend, local, stride
         # Proposals made and accepted: fresh, then local.
         self.made, self.accepted = np.zeros(2), np.zeros(2)
 
     def propose(self, model: Any, state: State) -> tuple[State, Flags]:
         mixture, random, (n, d) = self.mixture, model.random, state.coords.shape
-        before, shares, distances = mixture.locate(state.coords)
+        points = self.bend.straighten(state.coords)
+        before, shares, distances = mixture.locate(points)
         near = random.rand(n) < self.local
         chances = np.where(near, shares, mixture.weights[:, None]).cumsum(axis=0)
         chosen = (random.rand(n) > chances[:-1]).sum(axis=0)
@@ -37,9 +39,9 @@ class MixtureMove(Move):
         stride = np.where(near, np.minimum(self.stride * np.exp(0.5 * random.randn(n)), 1), 1)
         noise = (mixture.roots @ random.randn(d, n))[chosen, :, walkers]
         centre = mixture.means[chosen]
-        proposed = centre + np.sqrt(1 - stride**2)[:, None] * (state.coords - centre)
+        proposed = centre + np.sqrt(1 - stride**2)[:, None] * (points - centre)
         proposed += (stride * spread)[:, None] * noise
-        accepted = _accept(model, state, walkers, proposed, before - mixture.locate(proposed)[0])
+        accepted = _accept(model, state, walkers, self.bend.restore(proposed), before - mixture.locate(proposed)[0])
         self.made += np.bincount(near, minlength=2)
         self.accepted += np.bincount(near, accepted, minlength=2)
         return state, accepted
@@ -69,8 +71,34 @@ class DifferenceMove(Move):
         return state, accepted
 
 
+class AxisMove(Move):
+    """A step in one coordinate, chosen the more often the further out it is.
+
+    Where a parameter ceases to matter, such as a rate near 0, the posterior grows an arm along that axis,
+    which the other moves can neither enter nor leave.
+    """
+
+    def __init__(self, centre: Floats, spread: Floats) -> None:
+        self.centre, self.spread = centre, spread
+
+    def propose(self, model: Any, state: State) -> tuple[State, Flags]:
+        random, walkers = model.random, np.arange(len(state.coords))
+        chances = self._chances(state.coords)
+        axis = (random.rand(walkers.size, 1) > chances.cumsum(axis=1)[:, :-1]).sum(axis=1)
+        proposed = state.coords.copy()
+        proposed[walkers, axis] += self.spread[axis] * np.exp(0.7 * random.randn(axis.size)) * random.randn(axis.size)
+        correction = np.log(self._chances(proposed) / chances)[walkers, axis]
+        return state, _accept(model, state, walkers, proposed, correction)
+
+    def _chances(self, points: Floats) -> Floats:
+        weights = 0.5 + ((points - self.centre) / self.spread) ** 2
+        return weights / weights.sum(axis=1, keepdims=True)
+
+
 def _accept(model: Any, state: State, walkers: Integers, proposed: Floats, correction: Floats | float) -> Flags:
-    density = model.log_prob_fn(proposed)
+    # A block of the solver is as slow as its hardest draw, so those far from the priors' centre go together.
+    order, density = np.einsum("wc,wc->w", proposed, proposed).argsort(), np.empty(len(proposed))
+    density[order] = model.log_prob_fn(proposed[order])
     accepted = density - state.log_prob[walkers] + correction > -model.random.standard_exponential(len(walkers))
     state.coords[walkers[accepted]], state.log_prob[walkers[accepted]] = proposed[accepted], density[accepted]
     return accepted

@@ -57,8 +57,11 @@ class NegativeBinomial(Poisson):
     scale_key, length_power = "dispersion", 1.0
 
     def perfect(self, observed: Floats, scale: Floats) -> Floats:
-        extra = _stirling(observed + scale) - _stirling(scale) - 0.5 * np.log1p(observed / scale)
-        return super().perfect(observed, scale) + extra
+        # Small counts cost the most, and they repeat.
+        counts, which = np.unique(observed, return_inverse=True)
+        y, rows = (counts[:, None], which.ravel()) if len(scale) == 1 else (observed, slice(None))
+        extra = _stirling(y + scale) - _stirling(scale) - 0.5 * np.log1p(y / scale)
+        return (super().perfect(y, scale) + extra)[rows]
 
     def misfit(self, observed: Floats, expected: Floats, scale: Floats) -> Floats:
         mean, both = _mean(expected), observed + scale

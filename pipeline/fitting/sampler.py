@@ -7,17 +7,19 @@ import emcee
 import numpy as np
 
 from pipeline.arrays import Floats
+from pipeline.fitting.bend import Bend, fit_bend
 from pipeline.fitting.convergence import ENSEMBLES, Diagnosis, as_chains, diagnose, is_settled, memory
 from pipeline.fitting.least_squares import Mode
 from pipeline.fitting.mixture import Mixture, refit
-from pipeline.fitting.moves import DifferenceMove, MixtureMove
+from pipeline.fitting.moves import AxisMove, DifferenceMove, MixtureMove
 from pipeline.progress import Progress, silent
 
 WALKERS = 64
 MAX_STEPS = 20_000
-DIFFERENCE_SHARE = 0.1
+# The share of steps taken by each of the difference and axis moves, at most.
+SIDE_SHARE = 0.1
 # The weight of the wide, heavy-tailed components that guard the proposal's tails.
-GUARD_SHARE = 0.04
+GUARD_SHARE = 0.1
 # Steps between chances to save a checkpoint.
 BLOCK = 200
 
@@ -40,6 +42,8 @@ class Run:
     walkers: Floats
     kept: Floats
     mixture: Mixture
+    bend: Bend
+    modes: int
     local: float = 0.3
     stride: float = 0.5
     steps: int = 0
@@ -129,15 +133,18 @@ def _start(target: Target, laplace: Mixture, rng: np.random.Generator) -> Run:
         walkers[pending] = np.column_stack([points, target.log_density(points)])
         if not (pending := pending[walkers[pending, -1] <= floor[pending]]).size:
             break
-    return Run(walkers, np.empty((0, count, d + 1)), laplace)
+    return Run(walkers, np.empty((0, count, d + 1)), laplace, Bend.none(d), len(laplace.weights))
 
 
 def _advance(
     run: Run, target: Target, guard: Mixture, count: int, thin: int, rng: np.random.Generator
 ) -> tuple[Floats, MixtureMove]:
     """Take `count * thin` steps, and return `count` of them."""
-    move = MixtureMove(run.mixture.joined(guard, GUARD_SHARE), run.local, run.stride)
-    moves = [(move, 1 - DIFFERENCE_SHARE), (DifferenceMove(ENSEMBLES), DIFFERENCE_SHARE)]
+    envelope = run.mixture.envelope()
+    move = MixtureMove(run.mixture.joined(guard.joined(envelope, 0.7), GUARD_SHARE), run.bend, run.local, run.stride)
+    axis = AxisMove(envelope.means[0], np.sqrt(np.diag(envelope.scales[0])))
+    side = min(run.local, SIDE_SHARE)
+    moves = [(move, 1 - 2 * side), (DifferenceMove(ENSEMBLES), side), (axis, side)]
     points, density = run.walkers[:, :-1], run.walkers[:, -1]
     sampler = emcee.EnsembleSampler(*points.shape, target.log_density, moves=moves, vectorize=True)
     # emcee takes no seed, and ignores anything here but the state of a RandomState.
@@ -169,7 +176,7 @@ def _tune(run: Run, target: Target, guard: Mixture, ess: int, max_steps: int, rn
         return
     _refit(run, recent, thin, rng)
     run.stride = float(np.clip(run.stride * np.exp(2.5 * (near - 0.35)), 0.01, 0.7))
-    run.local = 0.1 if fresh > 0.3 else 0.3 if fresh > 0.1 else 0.75
+    run.local = 0.05 if fresh > 0.6 else 0.1 if fresh > 0.3 else 0.3 if fresh > 0.1 else 0.75
     run.tuning = int(1.5 * length)
 
 
@@ -180,7 +187,10 @@ def _refit(run: Run, draws: Floats, thin: int, rng: np.random.Generator) -> None
     held_out = np.arange(points.shape[1]) % 4 == 0
     train, test = points[:, ~held_out].reshape(-1, d), points[:, held_out].reshape(-1, d)
     worth = max(min(1.0, skip * thin / run.memory), 1 / len(points))
-    run.mixture = refit(run.mixture, train, test, worth, rng)
+    # Separate modes lie on no one sheet.
+    if run.modes == 1:
+        run.bend = fit_bend(train, test)
+    run.mixture = refit(run.mixture, run.bend.straighten(train), run.bend.straighten(test), worth, rng)
 
 
 def _replan(run: Run, reached: float, settled: bool, ess: int, max_steps: int, rng: np.random.Generator) -> None:

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from scipy import special
 
+from pipeline.fitting.bend import Bend
 from pipeline.fitting.convergence import as_chains, diagnose, is_settled
 from pipeline.fitting.least_squares import Mode
 from pipeline.fitting.mixture import Mixture
-from pipeline.fitting.moves import DifferenceMove, MixtureMove
+from pipeline.fitting.moves import AxisMove, DifferenceMove, MixtureMove
 from pipeline.fitting.sampler import Target, sample
 
 # The skewed target: the logarithms of six gamma variables, mixed so that they are correlated.
@@ -48,7 +49,7 @@ def test_a_skewed_correlated_target():
     np.testing.assert_allclose((logs < np.log(special.gammaincinv(SHAPES, 0.025))).mean(axis=0), 0.025, atol=0.005)
 
 
-@pytest.mark.parametrize("kind", ["fresh", "local", "difference"])
+@pytest.mark.parametrize("kind", ["fresh", "local", "difference", "axis"])
 def test_each_move_keeps_exact_draws_exact(kind):
     rng, n = np.random.default_rng(2), 8000
     start = np.log(rng.gamma(SHAPES, size=(n, 6))) @ MIXING.T
@@ -57,7 +58,9 @@ def test_each_move_keeps_exact_draws_exact(kind):
     poor = Mixture(
         np.array([0.3, 0.7]), centre + np.array([[0.5], [-0.3]]), np.array([scale / 2, scale]), np.array([3, 9.0])
     )
-    move = DifferenceMove(4) if kind == "difference" else MixtureMove(poor, float(kind == "local"), 0.5)
+    bend = Bend(centre, np.eye(6)[:, :1], np.array([[0, 0.1, 0, -0.1, 0, 0]]))
+    others = {"difference": DifferenceMove(4), "axis": AxisMove(centre + 1, np.full(6, 0.7))}
+    move = others.get(kind) or MixtureMove(poor, bend, float(kind == "local"), 0.5)
     sampler = emcee.EnsembleSampler(n, 6, skewed, moves=move, vectorize=True)
     state = emcee.State(start, skewed(start), random_state=np.random.RandomState(0).get_state())
     end = sampler.run_mcmc(state, 40, store=False, skip_initial_state_check=True).coords
@@ -93,6 +96,16 @@ def test_a_funnel():
     found = run(funnel, [mode([-2, 0, 0, 0, 0], np.diag([1, *[np.exp(-2)] * 4]))])
     assert found.diagnosis.meets(4000)
     np.testing.assert_allclose(np.quantile(found.points[:, 0], [0.025, 0.5, 0.975]), [-1.96, 0, 1.96], atol=0.17)
+
+
+def test_a_thin_curved_sheet_is_sampled_quickly_to_its_ends():
+    def banana(points):
+        gap = points[:, 4] - 0.1 * points[:, 0] ** 2 - 0.1 * points[:, 1] * points[:, 2]
+        return -0.5 * (points[:, :4] ** 2).sum(axis=1) - 0.5 * (gap / 0.03) ** 2
+
+    found = run(banana, [mode(np.zeros(5), np.diag([1, 1, 1, 1, 0.03**2]))], max_steps=600)
+    assert found.diagnosis.meets(4000)
+    np.testing.assert_allclose(found.points.var(axis=0), [1, 1, 1, 1, 0.0309], rtol=0.12)
 
 
 def test_the_seed_decides_the_draws():
