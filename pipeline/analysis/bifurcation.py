@@ -75,8 +75,7 @@ def _coefficients(setting: Setting, label: str, threshold: float) -> tuple[float
     around = setting.values({label: threshold + shift * np.array([0.0, -1.0, 1.0])})
     states = setting.reproduction.disease_free(around)[system.rows]
     matrices, reduced = system.jacobian(states, around), system.reduced_jacobian(states, around)[0]
-    extinct = states[:, 0].sum() < 1e-14 * setting.initial().sum() and not system.infected.all()
-    if extinct or not np.isfinite(matrices[0]).all():
+    if setting.dies_out or not np.isfinite(matrices[0]).all():
         return None, None
     spectrum = np.linalg.eigvals(reduced)
     if (spectrum.real > -1e-10 * max(np.abs(spectrum).max(), np.abs(matrices[0][:, system.infected]).max())).sum() > 1:

@@ -87,12 +87,13 @@ def write_chapter(model: Model, request: Request, progress: Progress = silent) -
     resting = free is not None and not system.imbalance(free[system.rows, None])[0] > 1e-6
     if free is not None and not resting and model.disease_free is not None:
         notes.append("The state in [disease_free] is not at rest. Rc is taken there all the same.")
-    if free is not None and rc is not None and not free.any() and not system.infected.all():
-        notes.append("Without infection the population dies out. Rc is its limit on the way there.")
-    matrices = None if free is None or rc is None else matrices_at(setting, free)
-    stability = None
-    if matrices and rc is not None and resting and system.infected.any():
-        stability = global_stability(system, matrices, rc, groups, endemic=bool(endemic))
+    matrices, stability = None, None
+    if free is not None and rc is not None:
+        matrices = matrices_at(setting, setting.reproduction.disease_free(setting.base)[:, 0])
+        if setting.dies_out:
+            notes.append("Without infection a population dies out. Rc is its limit on the way there.")
+        elif resting and system.infected.any() and np.isfinite(system.jacobian(free[system.rows, None])).all():
+            stability = global_stability(system, matrices, rc, groups, endemic=bool(endemic))
 
     progress("Equilibria", 0.4)
     slopes = None if rc is None else {label: _number(x[0]) for label, x in elasticities(setting).items()}

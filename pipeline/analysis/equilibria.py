@@ -33,14 +33,21 @@ def find_equilibria(system: System, values: Values | None = None, *, starts: int
 
 
 def solve_each(matrices: Floats, vectors: Floats) -> Floats:
-    """Solve `matrices[draw] @ x = vectors[:, draw]`, with a nudge if any is singular."""
+    """Solve `matrices[draw] @ x = vectors[:, draw]`, by least squares where one is singular."""
+    matrices = np.nan_to_num(matrices)
     scale = np.abs(matrices).max(axis=2, keepdims=True)
     scale = np.where(scale > 0, scale, 1)
-    matrices, right = np.nan_to_num(matrices / scale), np.nan_to_num(vectors.T[:, :, None] / scale)
+    with np.errstate(all="ignore"):
+        matrices, right = matrices / scale, np.nan_to_num(vectors.T[:, :, None] / scale)
     try:
         return np.linalg.solve(matrices, right)[:, :, 0].T
     except np.linalg.LinAlgError:
-        return np.linalg.solve(matrices + 1e-13 * np.pi * np.eye(len(vectors)), right)[:, :, 0].T
+        singular = np.linalg.slogdet(matrices).sign == 0
+        result = np.empty_like(right)
+        result[~singular] = np.linalg.solve(matrices[~singular], right[~singular])
+        with np.errstate(all="ignore"):
+            result[singular] = np.linalg.pinv(matrices[singular]) @ right[singular]
+        return result[:, :, 0].T
 
 
 def _starts(system: System, values: Values, count: int) -> Floats:

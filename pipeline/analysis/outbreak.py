@@ -3,12 +3,12 @@
 import numpy as np
 
 from pipeline.analysis.setting import Setting
-from pipeline.analysis.system import System, connected
+from pipeline.analysis.system import System
 from pipeline.analysis.trajectory import opening
 from pipeline.arrays import Floats, Values
 from pipeline.model.derivative import jacobian
 from pipeline.model.expression import ZERO, simplify, substitute, total, walk
-from pipeline.model.model import Model
+from pipeline.model.model import Model, connected
 from pipeline.solver.batch import Solver
 
 # Runs are solved this many numbers at a time.

@@ -12,9 +12,9 @@ from pipeline.analysis.disease_free import tallies
 from pipeline.analysis.evidence import PROVED, Evidence, sample_states
 from pipeline.analysis.setting import Setting
 from pipeline.analysis.signs import Limit, never_negative
-from pipeline.analysis.system import connected
 from pipeline.model.evaluate import evaluate
 from pipeline.model.expression import ZERO, Expression, apply, name, number, total
+from pipeline.model.model import connected
 from pipeline.model.terms import Expander, Terms
 
 

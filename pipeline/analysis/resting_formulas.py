@@ -5,11 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from pipeline.analysis.algebra import Algebra
-from pipeline.analysis.system import connected
 from pipeline.model.derivative import is_affine
 from pipeline.model.evaluate import evaluate
 from pipeline.model.expression import ZERO, Expression, name, number, simplify, substitute, total
-from pipeline.model.model import Model
+from pipeline.model.model import Model, connected
 
 # Writes expressions out in terms of compartments and of the parameters that formulas may name.
 Writer = Callable[[Sequence[Expression]], list[Expression]]

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.analysis.disease_free import tallies
 from pipeline.analysis.reproduction import Reproduction
 from pipeline.arrays import Flags, Floats, Integers, Values
 from pipeline.model.changes import at_day_zero
 from pipeline.model.evaluate import Evaluator
-from pipeline.model.model import Model
+from pipeline.model.model import Model, connected
 
 
 class Setting:
@@ -82,6 +83,17 @@ class Setting:
         # What drains towards zero stops at a rounding error.
         scale = self.initial()[:, 0].sum()
         return np.where(state < 1e-14 * min(scale, state[np.isfinite(state)].sum()), 0.0, state)
+
+    @cached_property
+    def dies_out(self) -> bool:
+        """Whether some population that starts with uninfected members has none at the disease-free equilibrium."""
+        if self.disease_free is None:
+            return False
+        start, end = self.named(self.initial()[:, 0]), self.named(self.disease_free)
+        counted = tallies(self.model)
+        groups = connected(self.model.compartments, self.model.flows)
+        healthy = [[x for x in group if x not in self.model.infected and x not in counted] for group in groups]
+        return any(sum(end[x] for x in group) < 1e-12 * sum(start[x] for x in group) for group in healthy)
 
     @cached_property
     def _initial(self) -> Evaluator:

@@ -1,7 +1,5 @@
 """The equations whose roots are a model's equilibria, for many states at once."""
 
-from collections.abc import Iterable, Sequence
-
 import numpy as np
 
 from pipeline.analysis.disease_free import tallies
@@ -10,17 +8,7 @@ from pipeline.arrays import Floats, Values
 from pipeline.model.derivative import jacobian
 from pipeline.model.evaluate import Evaluator
 from pipeline.model.expression import ZERO
-from pipeline.model.model import Flow
-
-
-def connected(labels: Sequence[str], flows: Iterable[Flow]) -> list[tuple[str, ...]]:
-    """The groups that exchange members, such as hosts and vectors, each in the order of `labels`."""
-    group = {label: {label} for label in labels}
-    for flow in flows:
-        if flow.source in group and flow.target in group:
-            merged = group[flow.source] | group[flow.target]
-            group.update(dict.fromkeys(merged, merged))
-    return list(dict.fromkeys(tuple(x for x in labels if x in group[label]) for label in labels))
+from pipeline.model.model import connected
 
 
 class System:

@@ -116,3 +116,13 @@ class Model:
             if label in entries:
                 written[label] = substitute([entries[label]], written)[0]
         return [written[label] for label in self.compartments]
+
+
+def connected(labels: Sequence[str], flows: Iterable[Flow]) -> list[tuple[str, ...]]:
+    """The groups that exchange members, such as hosts and vectors, each in the order of `labels`."""
+    group = {label: {label} for label in labels}
+    for flow in flows:
+        if flow.source in group and flow.target in group:
+            merged = group[flow.source] | group[flow.target]
+            group.update(dict.fromkeys(merged, merged))
+    return list(dict.fromkeys(tuple(x for x in labels if x in group[label]) for label in labels))

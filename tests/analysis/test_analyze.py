@@ -118,3 +118,10 @@ def test_bad_options(command, here, arguments, message):
     done = command("analyze", *arguments.split())
     assert (done.status, done.out, list(here.iterdir())) == (2, "", [])
     assert message in done.err
+
+
+def test_a_population_that_dies_out_is_said_to(model_path):
+    found = pipeline.analyze(model_path("two_groups"), set={"L1": 0, "L2": 0}, samples=0)
+    assert "dies out" in found["notes"][0]
+    assert found["Rc"] == pytest.approx(3.33269842)
+    assert found["endemic"] == [] and found["global_stability"] is None

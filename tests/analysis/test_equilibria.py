@@ -5,7 +5,7 @@ import pytest
 from numpy.polynomial import Polynomial
 
 from pipeline.analysis.bifurcation import bifurcation, crossing_direction
-from pipeline.analysis.equilibria import find_equilibria
+from pipeline.analysis.equilibria import find_equilibria, solve_each
 from pipeline.analysis.stability import classify, routh_hurwitz
 from pipeline.analysis.system import System
 from pipeline.analysis.thresholds import threshold
@@ -118,3 +118,8 @@ def test_a_threshold_may_be_in_a_parameter_that_is_zero_or_derived(setting):
     assert threshold(setting("sir", gamma="beta / 3"), "gamma").value == pytest.approx(0.3)
     assert threshold(setting("sir", gamma="beta / 3"), "beta").value is None
     assert threshold(setting("seir_confinement"), "u").value == pytest.approx(2.5**-0.5)
+
+
+def test_a_singular_matrix_does_not_spoil_its_batch():
+    matrices = np.array([[[2.0, 0], [0, 4]], [[1, 1], [1, 1]], [[np.inf, np.nan], [0, 0]]])
+    assert solve_each(matrices, np.full((2, 3), 2.0))[:, :2] == pytest.approx(np.array([[1, 1], [0.5, 1]]))

@@ -25,7 +25,7 @@ class Reproduced:
     claims: tuple[Claim, ...]
 
     def text(self) -> str:
-        paper, counts = self.measures.paper, Counter(claim.verdict for claim in self.claims)
+        paper, counts = self.measures.paper, Counter[str](claim.verdict for claim in self.claims)
         lines = [paper.model, "-" * len(paper.model), *textwrap.wrap(f"{paper.citation} {paper.remark}", WIDTH)]
         for claim in self.claims:
             rows = {"printed": claim.printed, "recomputed": claim.recomputed, claim.verdict: claim.cause}
