@@ -30,7 +30,7 @@ class Cost:
     disk: float
 
     def __str__(self):
-        return f"{self.seconds:6.1f} s, {self.cpu:6.1f} s of CPU, {self.memory:5.0f} MB at peak, {self.disk:5.0f} MB written"
+        return f"{self.seconds:.1f} s, {self.cpu:.1f} s of CPU, {self.memory:.0f} MB at peak, {self.disk:.0f} MB stored"
 
 
 def simulated(folder, count):

@@ -1,6 +1,6 @@
 """A calibrated model."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -64,12 +64,19 @@ class Fit:
         return "\n".join([self._heading(), self._table().to_string(float_format="{:.4g}".format), *self.warnings])
 
     def _repr_html_(self) -> str:
-        cautions = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
-        table = self._table().to_html(float_format="{:.4g}".format, na_rep="")
-        return f"<p><strong>{escape(self._heading())}</strong></p>{table}<ul>{cautions}</ul>"
+        return notebook_html(
+            self._heading(), self._table().to_html(float_format="{:.4g}".format, na_rep=""), self.warnings
+        )
 
     def _heading(self) -> str:
         return f"Fit of {self.recipe.name}: {'converged' if self.converged else 'NOT CONVERGED'}"
 
     def _table(self) -> pd.DataFrame:
         return self.summary[~self.summary.index.str.endswith("]")].dropna(axis=1, how="all")
+
+
+def notebook_html(heading: str, table: str, warnings: Sequence[str]) -> str:
+    """The classes keep a notebook from reading dollar signs in a name as mathematics."""
+    cautions = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
+    body = f"<p><strong>{escape(heading)}</strong></p>{table}<ul>{cautions}</ul>"
+    return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

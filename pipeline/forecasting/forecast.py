@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from html import escape
 
 import pandas as pd
 
@@ -11,7 +10,7 @@ from pipeline.arrays import Floats
 from pipeline.cores import plain_algebra
 from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.recipe import SCENARIO_SWITCH, Recipe, Scenario
-from pipeline.fitting.result import Fit
+from pipeline.fitting.result import Fit, notebook_html
 from pipeline.forecasting import outcomes
 from pipeline.forecasting.paths import Paths, Projector
 from pipeline.forecasting.periods import check_horizon
@@ -36,9 +35,8 @@ class Forecast:
         return "\n".join([self._ahead().to_string(index=False, float_format="{:,.1f}".format), *self.warnings])
 
     def _repr_html_(self) -> str:
-        cautions = "".join(f"<li>{escape(warning)}</li>" for warning in self.warnings)
         table = self._ahead().to_html(index=False, float_format="{:,.1f}".format, na_rep="")
-        return f"<p><strong>Forecast for {self.horizon} days</strong></p>{table}<ul>{cautions}</ul>"
+        return notebook_html(f"Forecast for {self.horizon} days", table, self.warnings)
 
     def _ahead(self) -> pd.DataFrame:
         """The weeks ahead, or where nothing is counted by the week, the days."""

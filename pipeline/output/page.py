@@ -8,12 +8,15 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Table:
-    """Cells are text. The columns in `words` are set left and may wrap; the others hold numbers."""
+    """Cells are text. The columns in `words` are set left and may wrap; the others hold numbers.
+
+    On a phone, a table with more than two such columns becomes a list.
+    """
 
     caption: str
     headers: Sequence[str]
     rows: Sequence[Sequence[str]]
-    words: Sequence[int] = (0,)
+    words: Sequence[int] = ()
 
 
 def render(template: str, **values: Any) -> bytes:

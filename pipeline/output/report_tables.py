@@ -80,7 +80,7 @@ def reports(stream: Stream) -> Table:
         (day_text(start, short=True), day_text(end, short=True), f"{value:,.10g}")
         for start, end, value in frame.itertuples(index=False)
     ]
-    return Table(caption, ["From", "To", "Value"], cells, (0, 1))
+    return Table(caption, ["From", "To", "Value"], cells)
 
 
 def fitted(fit: Fit) -> Table:
