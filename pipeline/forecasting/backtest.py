@@ -1,9 +1,8 @@
 """Refit at past dates on what was known then, and score the forecasts against what came."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,18 +13,16 @@ import pandas as pd
 from pipeline.cores import plain_algebra
 from pipeline.errors import InputError, check_whole
 from pipeline.fitting.calibrate import check_sampling, check_settings, sample_posterior
-from pipeline.fitting.default import DefaultRecipe
 from pipeline.fitting.least_squares import least_squares
-from pipeline.fitting.lookup import Template, open_template
-from pipeline.fitting.places import choose_places
-from pipeline.fitting.portable import fingerprint
+from pipeline.fitting.lookup import Template
 from pipeline.fitting.problem import Problem
 from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.sampler import MAX_STEPS
 from pipeline.forecasting.no_change import no_change
-from pipeline.forecasting.origins import Origin, find_origins, later_reports
+from pipeline.forecasting.origins import later_reports
 from pipeline.forecasting.paths import Projector
 from pipeline.forecasting.periods import MAX_HORIZON, check_horizon
+from pipeline.forecasting.plan import Plan, plan_backtest
 from pipeline.forecasting.scores import NO_CHANGE, all_scores, summarise_scores
 from pipeline.forecasting.tables import HUB_LEVELS, Tabulator, hub_target
 from pipeline.progress import Progress, silent
@@ -33,7 +30,6 @@ from pipeline.series.read import Source
 from pipeline.tasks import Failure, run_tasks
 
 KEYS = ["location", "reference_date", "target", "horizon"]
-MAX_ORIGINS = 100_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,20 +76,30 @@ def backtest(
     The other options are those of `load_recipe`. With `jobs` above 1, or None for every core, a script needs
     `if __name__ == "__main__":`.
     """
+    plan = plan_backtest(source, population=population, populations=populations, origins=origins, **options)
+    settings = {"seed": seed, "ess": ess, "max_steps": max_steps, "horizon": horizon}
+    return run_backtest(plan, **settings, jobs=jobs, scheduler=scheduler, progress=progress)
+
+
+def run_backtest(
+    plan: Plan,
+    *,
+    seed: int,
+    ess: int,
+    max_steps: int,
+    horizon: int,
+    jobs: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Backtest:
     check_sampling(seed, ess, max_steps)
     check_whole("--horizon", horizon, 7, MAX_HORIZON)
-    check_whole("--origins", 1 if origins is None else origins, 1, MAX_ORIGINS)
-    template = open_template(source, **options)
-    if isinstance(template, DefaultRecipe):
-        template = replace(template, sliding=True)
-    chosen = choose_places(template, options.get("location"), Path(populations) if populations else None, population)
-    places = {None: population} if chosen is None else {place.name: place.population for place in chosen}
-    tasks, faults = _plan(template, list(places), origins)
+    template, tasks, faults = plan.template, plan.tasks, list(plan.faults)
 
     def recipes() -> Iterator[Recipe | Failure]:
         for place, origin in tasks:
             try:
-                yield template.recipe(place, places[place], end=origin.end, as_of=origin.as_of)
+                yield template.recipe(place, plan.populations[place], end=origin.end, as_of=origin.as_of)
             except InputError as fault:
                 yield Failure(str(fault))
 
@@ -116,17 +122,15 @@ def backtest(
     forecasts = {place: pd.concat(parts).drop_duplicates([*KEYS, "output_type_id"]) for place, parts in made.items()}
     scores = pd.concat([_score(template, place, rows) for place, rows in forecasts.items()], ignore_index=True)
     quantiles = pd.concat(forecasts.values(), ignore_index=True).drop(columns=["stream", "moment", "no_change"])
-    whole = _whole_recipes(template, {place: places[place] for place in made})
-    said = [*(note for place in chosen or () for note in place.notes), *template.assumptions()]
     return Backtest(
-        name=template.name if chosen or not whole else whole[0].name,
+        name=plan.name,
         quantiles=quantiles,
         scores=scores,
         failures=(*(f"{where}: {cause}" for where, cause in faults), *unsettled),
         warnings=_unscored(len(quantiles) // HUB_LEVELS.size, len(scores)),
         settings={"seed": int(seed), "ess": int(ess), "max_steps": int(max_steps), "horizon": int(horizon)},
-        notes=tuple(dict.fromkeys(said)),
-        fingerprints={recipe.location: fingerprint(recipe) for recipe in whole},
+        notes=plan.notes,
+        fingerprints=plan.fingerprints,
     )
 
 
@@ -147,21 +151,6 @@ def forecast_from(recipe: Recipe, *, seed: int, ess: int, max_steps: int, horizo
     return table, run.diagnosis is not None and run.diagnosis.meets(ess)
 
 
-def _plan(
-    template: Template, places: Sequence[str | None], latest: int | None
-) -> tuple[list[tuple[str | None, Origin]], list[tuple[str, str]]]:
-    """The fits to make, and the places that allow none, with the cause."""
-    tasks, faults = [], []
-    for place in places:
-        try:
-            tasks += [(place, origin) for origin in find_origins(template, place)[-(latest or 0) :]]
-        except InputError as fault:
-            faults.append((str(place), str(fault)))
-    if len(tasks) > MAX_ORIGINS:
-        raise InputError(f"That would be {len(tasks):,} fits, and the limit is {MAX_ORIGINS:,}. Pass --origins N.")
-    return tasks, faults
-
-
 def _score(template: Template, place: str | None, rows: pd.DataFrame) -> pd.DataFrame:
     forecasts = rows.iloc[:: HUB_LEVELS.size].reset_index(drop=True)
     streams = forecasts.groupby("stream").indices
@@ -172,16 +161,6 @@ def _score(template: Template, place: str | None, rows: pd.DataFrame) -> pd.Data
     ours, plain = (rows[column].to_numpy().reshape(-1, HUB_LEVELS.size)[known] for column in ("value", "no_change"))
     beside = {NO_CHANGE + label: score for label, score in all_scores(plain, observed[known]).items()}
     return forecasts.loc[known, KEYS].assign(observed=observed[known], **all_scores(ours, observed[known]), **beside)
-
-
-def _whole_recipes(template: Template, places: Mapping[str | None, float | None]) -> list[Recipe]:
-    """What `fit` would use today, so that its report can tell which backtest is its own."""
-    template = replace(template, sliding=False) if isinstance(template, DefaultRecipe) else template
-    recipes = []
-    for place, population in places.items():
-        with suppress(InputError):
-            recipes.append(template.recipe(place, population))
-    return recipes
 
 
 def _unscored(made: int, scored: int) -> tuple[str, ...]:

@@ -76,7 +76,7 @@ def _trust(fit: Fit, reports: pd.DataFrame, scores: pd.DataFrame | None) -> str:
         overall = scores[scores.iloc[:, 0].str.endswith("all")].iloc[0]
         return (
             f"The fit has converged, and when it was repeated at past dates its 95% intervals held what came next in "
-            f"{overall['in 95%']} of {overall['forecasts']} forecasts."
+            f"{overall['in 95%']} of {overall['scored']} forecasts."
         )
     seen = reports.dropna(subset="observed")
     held = int(seen["observed"].between(seen["lower_95"], seen["upper_95"]).sum())

@@ -17,7 +17,7 @@ from pipeline.output.store import versions, written
 from pipeline.output.text import csv_bytes, figure, read_csv
 
 SUFFIX = "-backtest"
-HEADINGS = ["weeks ahead", "forecasts", "WIS", "of no change", "log WIS", "of no change ", "in 50%", "in 95%", "bias"]
+HEADINGS = ["weeks ahead", "scored", "WIS", "ratio", "log WIS", "log ratio", "in 50%", "in 95%", "bias"]
 
 
 def backtest_folder(name: str) -> Path:

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from textwrap import shorten
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,7 +47,7 @@ def _past(axes: Axes, rows: pd.DataFrame) -> None:
     for i, (_, own) in enumerate(origins[::apart]):
         when, colour = own["target_end_date"].to_numpy(), (ORANGE, BLUE)[i % 2]
         for label, low, high, opacity in ("95% interval", 0.025, 0.975, 0.15), ("50% interval", 0.25, 0.75, 0.3):
-            style = {"color": colour, "alpha": opacity, "label": None if i else label}
+            style: dict[str, Any] = {"color": colour, "alpha": opacity, "label": None if i else label}
             if len(own) > 1:
                 axes.fill_between(when, own[low], own[high], linewidth=0, **style)
             else:

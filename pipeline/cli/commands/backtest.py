@@ -34,40 +34,36 @@ def command(
 ) -> None:
     """Refit at past dates on what was known then, and score the forecasts."""
     from pipeline.cli.results import show_table
-    from pipeline.forecasting.backtest import backtest
+    from pipeline.forecasting.backtest import run_backtest
+    from pipeline.forecasting.plan import plan_backtest
     from pipeline.output.backtests import backtest_folder, check_backtest_destination, save_backtest, score_table
     from pipeline.output.store import check_figure_format
 
     began = perf_counter()
     check_figure_format(figure_format)
-    check_backtest_destination(out or backtest_folder("new"))
+    plan = plan_backtest(
+        source,
+        population=population,
+        populations=populations,
+        origins=origins,
+        model=model,
+        flow=flow,
+        latent_days=latent_days,
+        infectious_days=infectious_days,
+        **reading.model_dump(exclude_unset=True),
+    )
+    folder = out or backtest_folder(plan.name)
+    check_backtest_destination(folder)
+    settings = {"seed": seed, "ess": ess, "max_steps": max_steps, "horizon": horizon}
     with console.progress_bars() as progress:
-        result = backtest(
-            source,
-            population=population,
-            populations=populations,
-            seed=seed,
-            ess=ess,
-            max_steps=max_steps,
-            horizon=horizon,
-            origins=origins,
-            jobs=jobs,
-            scheduler=scheduler,
-            progress=progress,
-            model=model,
-            flow=flow,
-            latent_days=latent_days,
-            infectious_days=infectious_days,
-            **reading.model_dump(exclude_unset=True),
-        )
-    folder = out or backtest_folder(result.name)
+        result = run_backtest(plan, **settings, jobs=jobs, scheduler=scheduler, progress=progress)
     save_backtest(result, folder, None if no_figures else figure_format, perf_counter() - began)
     for message in (*result.notes, *result.warnings):
         console.note(message)
     if len(result.scores):
         table = score_table(result.summary)
         show_table(list(table.columns), table.to_numpy().tolist())
-        console.out.print("Lower scores are better: below 1 of no change, they beat last week's count carried forward.")
+        console.out.print("Lower scores are better. A ratio below 1 beats the last week's count carried forward.")
     for failure in result.failures[:MOST_SHOWN]:
         console.warn(failure)
     if len(result.failures) > MOST_SHOWN:
