@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import arviz_base
 import arviz_plots as azp
 import matplotlib as mpl
 import numpy as np
@@ -22,9 +23,9 @@ from pipeline.fitting.result import Fit
 from pipeline.output.style import BLUE, GREY, INK, PALETTE, SETTINGS
 from pipeline.progress import Progress, silent
 
-MOST_PANELS, MOST_PAIRS = 16, 7
+MOST_PANELS, MOST_PAIRS = 16, 6
 # Draws shown for each chain.
-SHOWN = 500
+SHOWN, RANKED = 500, 200
 
 
 def draw_diagnostics(fit: Fit, folder: Path, suffix: str, progress: Progress = silent) -> None:
@@ -32,7 +33,12 @@ def draw_diagnostics(fit: Fit, folder: Path, suffix: str, progress: Progress = s
     plots["predictive_check"] = _predictive
     if len(_scalars(fit)) > 1:
         plots["pair"] = _pairs
-    with mpl.rc_context(SETTINGS), pyplot.ioff(), warnings.catch_warnings():
+    with (
+        mpl.rc_context(SETTINGS),
+        arviz_base.rc_context({"plot.max_subplots": 100}),
+        pyplot.ioff(),
+        warnings.catch_warnings(),
+    ):
         warnings.simplefilter("ignore")
         for i, (label, plot) in enumerate(plots.items()):
             progress("Figures", i / len(plots))
@@ -82,6 +88,8 @@ def _size(width: float, height: float) -> dict[str, Any]:
 
 def _finish(collection: Any, handles: list[Any]) -> Figure:
     figure: Figure = collection.viz["figure"].item()
+    for axes in figure.axes:
+        axes.locator_params(nbins=4)
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles))
     return figure
 
@@ -105,9 +113,11 @@ def _trace(fit: Fit) -> Figure:
 
 def _rank(fit: Fit) -> Figure:
     """ArviZ's envelope assumes independent draws, so they are thinned to fewer than the effective number."""
-    most = int(np.clip(fit.summary["ess_bulk"].min() / 8, 20, SHOWN))
+    most = int(np.clip(fit.summary["ess_bulk"].min() / 8, 20, RANKED))
     arrays = _thinned(_scalars(fit), most)
-    plot = azp.plot_rank(_tree(posterior=arrays), visuals={"xlabel": False}, **_grid(len(arrays)))
+    # ArviZ 0.8's envelope for several chains is slow, and often so wide as to hold anything.
+    stats: Any = {"ecdf_pit": {"n_chains": 1}}
+    plot = azp.plot_rank(_tree(posterior=arrays), visuals={"xlabel": False}, stats=stats, **_grid(len(arrays)))
     figure = _finish(plot, _chains())
     figure.supylabel("Excess of low ranks (near 0 when the chains agree)", fontsize=10)
     for axes in figure.axes:
@@ -163,12 +173,16 @@ def _pairs(fit: Fit) -> Figure:
             for k, v, s in zip(arrays, arrays.values(), strength, strict=True)
             if s >= np.sort(strength)[-MOST_PAIRS]
         }
-    side = max(5, 1.5 * len(arrays))
-    visuals: Any = {"scatter": {"color": BLUE, "alpha": 0.25, "size": 5, "width": 0}, "dist": {"color": BLUE}}
-    figure: Figure = azp.plot_pair(_tree(posterior=arrays), visuals=visuals, **_size(side, side)).viz["figure"].item()
+    side = max(4.5, 1.5 * len(arrays))
+    visuals: Any = {"scatter": {"color": BLUE, "alpha": 0.25, "size": 5, "width": 0}}
+    plot = azp.plot_pair(_tree(posterior=arrays), visuals=visuals | {"dist": {"color": BLUE}}, **_size(side, side))
+    figure: Figure = plot.viz["figure"].item()
     for axes in figure.axes:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         axes.yaxis.set_major_locator(MaxNLocator(3))
+        if (cell := axes.get_subplotspec()) and cell.rowspan == cell.colspan:
+            # A density's scale would pass for the parameter's.
+            axes.tick_params(left=False, labelleft=False)
     return figure
 
 

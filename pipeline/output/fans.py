@@ -39,7 +39,7 @@ def draw_forecast(fit: Fit, forecast: Forecast, folder: Path, suffix: str) -> No
     with drawing(folder / f"compartments.{suffix}", 10, 0.6 + 2.4 * rows) as figure:
         for i, label in enumerate(shown):
             axes = figure.add_subplot(rows, columns, i + 1)
-            fan(axes, _target(forecast.compartments, label), ticks=5)
+            fan(axes, _target(forecast.compartments, label), ticks=4)
             axes.set_title(label)
         figure.supylabel("Size of the compartment", fontsize=10)
         _legend(figure)
@@ -119,7 +119,8 @@ def _reports(figure: Figure, recipe: Recipe, table: pd.DataFrame) -> None:
             _data(axes, rows)
             axes.set_ylabel(label[0].upper() + label[1:])
             _frame(axes, rows)
-    figure.suptitle(shorten(recipe.location, 90))
+    about = recipe.streams[0].series.location or recipe.description or recipe.name
+    figure.suptitle(shorten(about, 110), fontsize=11)
     _legend(figure)
 
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, MultipleLocator, NullFormatter
 
 # The colour-blind-safe palette of Okabe and Ito.
 BLUE, ORANGE, GREEN, PINK, GOLD, SKY = "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"
@@ -46,7 +46,11 @@ def drawing(path: Path, width: float = 7.5, height: float = 4.2) -> Iterator[Fig
 
 
 def date_axis(axes: Axes, ticks: int = 9) -> None:
-    locator = AutoDateLocator(minticks=max(2, ticks // 2 - 1), maxticks=ticks)
+    """Call it once the data are drawn."""
+    first, last = axes.get_xlim()
+    # Matplotlib restarts its ticks on the first of each month, where two may collide. Day 4 was a Monday.
+    steps = [days for days in (1, 2, 4, 7, 14, 28) if last - first <= days * ticks]
+    locator = MultipleLocator(steps[0], 4) if steps else AutoDateLocator(minticks=2, maxticks=ticks + 1)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(
         ConciseDateFormatter(locator, formats=_TICKS, zero_formats=_FIRST_TICKS, offset_formats=_CORNER)
