@@ -34,14 +34,23 @@ class Algebra:
     def __init__(self, values: Values) -> None:
         self.values = dict(values)
         self._left = CALLS_IN_ALL
+        self._tidied: dict[Expression, Expression] = {}
         self._symbols: dict[Expression, Any] = {}
 
     def tidy(self, expression: Expression) -> Expression:
         """The shortest form found."""
+        if expression not in self._tidied:
+            self._tidied[expression] = shortest = self._shortest(expression)
+            self._tidied.setdefault(shortest, shortest)
+        return self._tidied[expression]
+
+    def _shortest(self, expression: Expression) -> Expression:
         if not expression.args or length(expression) > 20 * LONGEST_FACTORED:
             return expression
         forms = [lambda x: x, sympy.factor_terms]
-        forms += [sympy.factor] if length(expression) <= LONGEST_FACTORED else []
+        # Factoring multiplies out first, which is slow in many names and then seldom shortens anything.
+        longest = LONGEST_FACTORED if len(expression.names) <= 9 else LONGEST_FACTORED // 6
+        forms += [sympy.factor] if length(expression) <= longest else []
         ways = [True, False] if any(map(_is_share, walk([expression]))) else [False]
 
         def attempt(form: Callable[[Any], Any], shares: bool) -> Expression:

@@ -162,7 +162,8 @@ def _next_generation(f: Matrix, v: Matrix, names: _Shorthands) -> Matrix:
     moves |= {(n + i, j): f[i][j] for i in entries for j in used if f[i][j] is not ZERO}
     moves |= {(i, n + i): ONE for i in entries}
     leaving = {i: names(v[i][i], "k") for i in used}
-    for k in reversed(used):
+    # In the order of the infection's course, the result is a flat sum over the routes of transmission.
+    for k in used:
         into = {j: moves.pop((i, j)) for i, j in list(moves) if i == k}
         out = {i: moves.pop((i, j)) for i, j in list(moves) if j == k}
         for i, j in product(out, into):

@@ -102,6 +102,7 @@ def test_a_stored_fit_gives_credible_intervals_and_is_never_overwritten(command)
     [
         ("sirr", 'Did you mean "sir"?'),
         ("lagos", "Run `fit` first"),
+        ("cases.csv", "Run `fit` first"),
         ("sir --threshold bet", 'Did you mean "beta"?'),
         ("sir --bifurcation S", "no constant parameter"),
         ("sir --map beta,beta --json", "two that differ"),

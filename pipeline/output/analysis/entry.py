@@ -122,13 +122,15 @@ def analyze(
 
 
 def _is_fit(source: str | Path) -> bool:
-    """A model file comes first, and then the catalogue."""
-    for path in str(source), f"{source}.toml":
-        if os.path.isfile(path) and (path == str(source) or source not in catalogue()):  # noqa: PTH113
+    """A model file comes first, and then the catalogue. A case file stands for the fit that was made from it."""
+    given = str(source)
+    for path in [given] * given.lower().endswith(".toml") + [f"{given}.toml"] * (given not in catalogue()):
+        if os.path.isfile(path):  # noqa: PTH113
             return "observe" in parse_toml(read_text(Path(path)), path)
-    if source in catalogue():
+    if given in catalogue():
         return False
     from pipeline.fitting.source import recipe_path
     from pipeline.output.reopen import results_folder
 
-    return bool(results_folder(source) or recipe_path(source))
+    is_data = given.lower().endswith((".csv", ".tsv", ".xlsx"))
+    return bool(is_data or results_folder(source) or recipe_path(source))

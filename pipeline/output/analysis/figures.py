@@ -79,6 +79,7 @@ def draw_bifurcation(axes: Axes, found: Bifurcation, setting: Setting) -> None:
     if not found.branches:
         axes.set_ylim(-0.05, 1)
     axes.set(xlim=found.span, xlabel=axis_title(setting.model, found.parameter), ylabel="infected at equilibrium")
+    axes.ticklabel_format(axis="x", scilimits=(-3, 5))
     axes.set_title(f"{found.direction.capitalize()} bifurcation" if found.direction else "Equilibria")
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1))
 
@@ -99,6 +100,7 @@ def draw_map(axes: Axes, found: RcMap, setting: Setting) -> None:
     labels, grids = list(found.axes), list(found.axes.values())
     now, finite = [setting.base[label] for label in labels], found.rc[np.isfinite(found.rc)]
     axes.set(xlabel=axis_title(setting.model, labels[0]), xlim=(grids[0][0], grids[0][-1]))
+    axes.ticklabel_format(axis="x", scilimits=(-3, 5))
     if not finite.size:
         return
     # Rc may be infinite at one end, which would flatten the rest.

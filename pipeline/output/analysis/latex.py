@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
+from itertools import accumulate
 
 from pipeline.model.expression import ZERO, Expression, name
 from pipeline.model.notation import GREEK, Notation, as_text, length, name_parts
@@ -12,6 +13,8 @@ from pipeline.output.analysis.equations import LONGEST
 
 # TeX cannot measure a box much wider than this many letters; and a larger matrix is listed entry by entry.
 WIDEST, LARGEST_MATRIX = 1500, 7
+# Nor can it nest groups without limit.
+DEEPEST = 16
 
 _PREAMBLE = r"""\documentclass[a4paper]{article}
 \usepackage[margin=22mm]{geometry}
@@ -102,7 +105,9 @@ def _fitted(expression: Expression) -> str:
         return r"\text{(too long to show)}"
     text = ""
     for sign, term in summands(expression):
-        shown = as_latex(term) if len(as_text(term)) <= WIDEST else r"\text{(too long to show)}"
+        plain, shown = as_text(term), as_latex(term)
+        if len(plain) > WIDEST or max(accumulate((c == "{") - (c == "}") for c in shown), default=0) > DEEPEST:
+            shown = r"\text{(too long to show)}"
         text += ("\n  - " if sign < 0 else "\n  + " if text else "") + rf"\fit{{{shown}}}"
     return text
 
