@@ -33,7 +33,10 @@ def fingerprint(recipe: Recipe) -> str:
     document, data = _portable(recipe)
     for key in "description", "scenarios", "levels":
         document.pop(key, None)
-    content = json.dumps([document, tomllib.loads(recipe.declared.text), data], default=str)
+    # Writing TOML puts tables after plain values, so the document is taken in the order in which it is stored.
+    content = json.dumps(
+        [tomllib.loads(tomli_w.dumps(document)), tomllib.loads(recipe.declared.text), data], default=str
+    )
     return hashlib.sha256(content.encode()).hexdigest()
 
 
