@@ -7,6 +7,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from itertools import count
 from pathlib import Path, PurePosixPath
 from typing import Any, TypeVar
@@ -77,6 +78,11 @@ def check_destination(folder: Path, names: Sequence[str] = (RUN,), *, kind: str 
 
     Results of one `kind` do not replace another's, except that one place may grow into many.
     """
+    with locked(folder) if folder.is_dir() else nullcontext():
+        _check(folder, names, kind)
+
+
+def _check(folder: Path, names: Sequence[str], kind: str | None) -> None:
     nearest = next(path for path in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK):
         problem = "cannot be written to" if nearest.is_dir() else "is not a folder"
@@ -142,7 +148,7 @@ def _change(
 ) -> tuple[dict[str, Content], list[str]]:
     """What to write and what to delete. A file that the new manifests list, but do not bring, stays."""
     fresh = {name: json.loads(_bytes(files[name])) for name in replacing if name in files}
-    check_destination(folder, list(files), kind=fresh.get(RUN, {}).get("kind"))
+    _check(folder, list(files), fresh.get(RUN, {}).get("kind"))
     staying = set[str]().union(*(facts["files"] for facts in fresh.values())) - set(files)
     # A list may come from someone else, with a link that leads out of the folder.
     home = folder.resolve()

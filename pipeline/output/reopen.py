@@ -37,7 +37,7 @@ def results_folder(name: str | Path) -> Path | None:
     candidates = [path, *([recipe.parent] if recipe and recipe.name == STORED_RECIPE else [])]
     candidates += [default_folder(recipe_name(recipe))] if recipe else []
     candidates += [Path("fits", name), default_folder(path.name.split(".")[0])] if path.name == str(name) else []
-    marks = RUN, "posterior.nc", "least_squares.csv"
+    marks = RUN, "posterior.nc", "least_squares.csv", "overview.csv"
     return next((c for c in candidates if any(os.path.isfile(c / mark) for mark in marks)), None)  # noqa: PTH113
 
 
