@@ -204,6 +204,7 @@ MEASURE = """<script>onload = () => {
     return {
       overflow: page.documentElement.scrollWidth - frame.clientWidth,
       images: [...page.images].map(image => image.naturalWidth > 0 && image.width > 200),
+      clipped: (box => box.scrollWidth - box.clientWidth)(page.querySelector("#ahead .scroll")),
       answer: page.getElementById("answer").getBoundingClientRect().bottom,
       fraction: page.querySelector("mfrac").getBoundingClientRect().height,
     };
@@ -220,7 +221,7 @@ def test_the_report_fits_a_phone_and_a_desktop(fitted, chromium, here):
         re.search("<body>(.*)</body>", chromium("--dump-dom", (here / "frames.html").as_uri()))[1]
     )
     for seen in phone, desktop:
-        assert seen["overflow"] <= 0 and seen["answer"] < 700 and seen["fraction"] > 25
+        assert seen["overflow"] <= 0 and seen["clipped"] <= 0 and seen["answer"] < 700 and seen["fraction"] > 25
         assert seen["images"] == [True] * len(list((fitted / "figures").iterdir()))
 
 
