@@ -68,7 +68,8 @@ def show_forecast(recipe: Recipe, forecast: Forecast) -> None:
             out.print(f"Next week, to {day_text(row['date'])}: {with_interval(row, stream.name)}.")
         else:
             row = own.iloc[min(max(0, round(7 / stream.series.period) - 1), len(own) - 1)]
-            out.print(f"On {day_text(row['date'])}: {with_interval(row, stream.name)}.")
+            when = "In the period to" if stream.flows and stream.series.period > 1 else "On"
+            out.print(f"{when} {day_text(row['date'])}: {with_interval(row, stream.name)}.")
     if forecast.scenarios is not None:
         averted = forecast.scenarios[forecast.scenarios["target"].str.startswith("averted_")]
         for _, row in averted.groupby(["scenario", "target"], sort=False).tail(1).iterrows():

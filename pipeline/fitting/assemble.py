@@ -160,7 +160,8 @@ def _drifts(table: RecipeTable, streams: tuple[Stream, ...], formulas: Formulas)
         check_known([key], model.parameters, where, "parameter")
         if model.inline([name(key)], table.priors)[0] is ZERO:
             raise InputError(f"{where}: {key} is 0, and drift multiplies it. Give it a prior or another value.")
-        transmits = any(key in rate.names for rate in model.inline(infections, [key]))
+        others = [label for label in table.priors if label != key]
+        transmits = any(rate is ZERO for rate in model.with_parameters({key: ZERO}).inline(infections, others))
         pulled = any(drift.towards == "threshold" for drift in drifts)
         towards = entry.towards or ("threshold" if transmits and not pulled else "level")
         drift = Drift(key, entry.every_days, entry.memory_days, towards, end)
@@ -190,9 +191,15 @@ def _scenario(
     start = _moment(entry.start, formulas.clock, place(formulas.file, "scenarios", key, "from"))
     switch = name(SCENARIO_SWITCH) * apply("step", apply("-", TIME, number(start)))
     meanings = dict(wandering)
+    acting = _reached(steady, [*(flow.rate for flow in steady.flows), *map(name, formulas.hidden)])
     for parameter, source in entry.set.items():
         keys = "scenarios", key, "set", parameter
         check_known([parameter], steady.parameters, place(formulas.file, *keys), "parameter")
+        if parameter not in acting:
+            raise InputError(
+                f"{place(formulas.file, *keys)}: changes no flow and no report, and a scenario cannot change the "
+                "initial values. Remove it."
+            )
         formula = formulas.of_time(source, *keys)
         bounds = steady.parameters[parameter]
         formulas.check_range(formula, bounds.lower, bounds.upper, *keys)
@@ -224,12 +231,18 @@ def _moment(entry: object, clock: Clock, where: str) -> float:
     raise InputError(f"{where}: {quote(entry)} will not do. Give {wanted}.")
 
 
-def _check_used(table: RecipeTable, declared: Model, model: Model, formulas: Formulas) -> None:
-    roots = [*(flow.rate for flow in model.flows), *model.initial.values(), *formulas.used]
+def _reached(model: Model, roots: list[Expression]) -> set[str]:
+    """The names that these use, directly or through others."""
     used = set[str]().union(*(root.names for root in roots))
     for label, value in reversed(model.meanings.items()):
-        if label in used or label in declared.parameters:
+        if label in used:
             used |= value.names
+    return used
+
+
+def _check_used(table: RecipeTable, declared: Model, model: Model, formulas: Formulas) -> None:
+    roots = [*(flow.rate for flow in model.flows), *model.initial.values(), *formulas.used]
+    used = _reached(model, [*roots, *map(name, declared.parameters)])
     for section, keys in ("priors", table.priors), ("parameters", table.parameters):
         for key in keys:
             if key not in used and key not in declared.parameters:

@@ -82,7 +82,8 @@ def calibrate(
         # A problem of its own keeps a profile's far-flung draws out of the counts.
         profiles = [profile_of(Problem(recipe), estimate.modes[0], label, progress) for label in dict.fromkeys(profile)]
     warnings += [cautions.on_bound(*found) for found in cautions.bounds_reached(problem, estimate.best)]
-    warnings += cautions.about_contact(problem, fitted) + cautions.about_method(problem)
+    warnings += cautions.about_drift(problem, fitted) + cautions.about_contact(problem, fitted)
+    warnings += cautions.about_method(problem)
     seconds["total"] = perf_counter() - began
     return Fit(
         recipe,

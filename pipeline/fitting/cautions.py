@@ -12,6 +12,7 @@ from pipeline.fitting.prediction import Draws
 from pipeline.fitting.priors import ONE_SD, Prior
 from pipeline.fitting.problem import Problem, Terms
 from pipeline.fitting.stream import Stream
+from pipeline.model.expression import name
 
 # How many standard errors from chance a pattern in the residuals has to be.
 SURPRISE = 3.3
@@ -41,6 +42,13 @@ def about_method(problem: Problem) -> list[str]:
         for stream in problem.recipe.streams
         if stream.totals
     ]
+    recipe = problem.recipe
+    for stream in recipe.streams:
+        if (gap := recipe.reference - stream.end[-1]) >= max(14, 2 * stream.series.period):
+            cautions.append(
+                f"The last usable report of {stream.name} is for {recipe.clock.label(stream.end[-1])}, {gap:g} days "
+                "before the data end, so all since then is forecast too. Pass --end with that date, or see the notes."
+            )
     total, stiff, failed = (problem.solves[key] for key in ("total", "stiff", "failed"))
     if stiff > 0.01 * total:
         cautions.append(f"{stiff:,} of {total:,} trial draws were stiff, and were solved by the slower LSODA.")
@@ -73,6 +81,18 @@ def about_contact(problem: Problem, terms: Terms) -> list[str]:
     return [
         f"The flow {label} infects people without any infectious contact, so Rt does not tell whether cases will grow."
         for label in dict.fromkeys(flow.name for flow, rate in zip(flows, rates, strict=True) if np.all(rate > 0))
+    ]
+
+
+def about_drift(problem: Problem, terms: Terms) -> list[str]:
+    """A flat path with no spread has a density without limit. `terms` are those of the estimate."""
+    recipe, known = problem.recipe, problem.unknowns.day_zero(terms.draws)
+    sds = {drift.parameter: recipe.model.inline([name(drift.sd_formula)], recipe.priors) for drift in recipe.drifts}
+    return [
+        f"Least squares shrinks the fitted `sd` of the drift in {label} to nothing, so its estimates are those of a "
+        "model without that drift. Use the posterior, or fix the `sd`."
+        for label, sd in sds.items()
+        if sd[0].names and np.all(recipe.model.evaluator(sd, recipe.priors)(known)[0] < 1e-3)
     ]
 
 
@@ -135,12 +155,17 @@ def entangled(problem: Problem, best: Mode, draws: Draws | None) -> list[str]:
     lengths = np.linalg.norm(slopes, axis=0)
     slopes = slopes / np.where(lengths > 1e-6, lengths, np.inf)
     twins = (np.abs(slopes.T @ slopes) > 1 - 1e-8) & (len(slopes) > 2)
+    spread = np.sqrt(np.diag(best.covariance))
+    # A pair that the data fix to within a few percent may be quoted, however the errors go together.
+    centres = [prior.value(best.point[i]) for i, prior in enumerate(problem.recipe.priors.values())]
+    loose = [spread[i] * np.exp(log_slope) > 0.05 * abs(value) for i, (value, log_slope) in enumerate(centres)]
     if draws is None:
-        spread = np.sqrt(np.diag(best.covariance))
         correlation = best.covariance / np.outer(spread, spread)
     else:
         correlation = np.corrcoef([stats.rankdata(draws[label][:: 1 + draws[label].size // 5000]) for label in labels])
-    pairs = [(i, j) for i, j in combinations(range(len(labels)), 2) if twins[i, j] or abs(correlation[i, j]) > 0.95]
+        loose = [draws[label].std() > 0.05 * abs(np.median(draws[label])) for label in labels]
+    tied = twins | ((np.abs(correlation[: len(labels), : len(labels)]) > 0.95) & np.outer(loose, loose))
+    pairs = [pair for pair in combinations(range(len(labels)), 2) if tied[pair]]
     return [
         f"{labels[i]} and {labels[j]} are known only together (correlation {correlation[i, j]:.2f}): "
         + (

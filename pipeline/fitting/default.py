@@ -173,7 +173,8 @@ class DefaultRecipe:
             parameters |= {k: f"{own:.8g} * {drifting}" for k, own in seed.transmission.items()}
         early = series.end <= max(series.begin[0] + 7, series.end[0])
         daily = max(series.value[early].sum(), 0.5) / (series.end - series.begin)[early].sum()
-        units = sum(seed.rest.values())
+        people = {k: part for k, part in seed.rest.items() if k in seed.people} or seed.rest
+        units = sum(people.values())
         factor, spread, drift = self._transmission_prior(seed, daily * units / population, from_start)
         priors = {
             drifting: f"lognormal(median={factor * value:.4g}, sigma={spread:.3g})",
@@ -186,8 +187,8 @@ class DefaultRecipe:
         if seed.scale_free:
             initial = {k: size if part == units else f"{part / units:.8g} * {size}" for k, part in seed.rest.items()}
             initial |= {k: f"{days:.6g} * {first}" for k, days in seed.held.items() if days > 1e-12}
-            largest = max(seed.rest, key=seed.rest.__getitem__)
-            initial[largest] += "".join(f" - {k}" for k in seed.held if k in initial)
+            largest = max(people, key=people.__getitem__)
+            initial[largest] += "".join(f" - {k}" for k in seed.held if k in initial and k in seed.people)
         else:
             stream["people_per_unit"] = f"{size} / {units:.8g}"
             initial = {k: f"{part:.8g}" for k, part in seed.rest.items()}
@@ -242,5 +243,4 @@ def _window(series: Series, *, chosen: bool) -> tuple[Series, bool]:
     from_start = bool(onset >= first and 0 < early <= FIRST_WEEK and grows)
     if from_start and not chosen:
         first = onset
-    parts = {key: getattr(series, key)[first:] for key in ("begin", "end", "value", "total")}
-    return replace(series, **parts), from_start
+    return series.since(first), from_start

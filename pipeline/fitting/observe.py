@@ -25,6 +25,12 @@ def make_stream(label: str, table: StreamTable, series: Series, formulas: Formul
     if table.noise not in NOISES:
         raise InputError(f"{at('noise')}: there is no noise model {quote(table.noise)}. {suggest(table.noise, NOISES)}")
     check_known(table.flow or (), [flow.name for flow in formulas.model.flows], at("flow"), "flow")
+    early = int((series.end <= formulas.clock.zero).sum())
+    if table.flow and early == 1 and series.end.size > 1:
+        notes.append(
+            f"The count of {label} for day {series.end[0]:g} is left out: the model starts as it ends, at t = 0."
+        )
+        series = series.since(1)
     begin, end = series.begin - formulas.clock.zero, series.end - formulas.clock.zero
     if (begin[0] if table.flow else end[0]) < -1e-9:
         raise InputError(
@@ -50,6 +56,7 @@ def make_stream(label: str, table: StreamTable, series: Series, formulas: Formul
     fraction = formulas.of_time(table.fraction, *keys, "fraction")
     formulas.check_range(fraction, 0, 1, *keys, "fraction")
     people = formulas.positive(table.people_per_unit, *keys, "people_per_unit")
+    formulas.hidden[stream.formula("share")] = fraction
     formulas.hidden[stream.formula("fraction")] = fraction * people
     return stream
 

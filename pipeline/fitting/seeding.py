@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
+from scipy.sparse.csgraph import connected_components
 
 from pipeline.analysis.reproduction import Reproduction, infection_terms
 from pipeline.arrays import Floats
@@ -22,6 +23,8 @@ class Seeding:
     # case when Rt is 1.
     rest: dict[str, float]
     held: dict[str, float]
+    # The compartments that hold the people who are counted, as against vectors or virus.
+    people: frozenset[str]
     generation_days: float
     # The cases each day at rest, in a model that infects people without any infectious contact.
     spontaneous: float
@@ -45,6 +48,7 @@ def seeding(model: Model, flows: list[str]) -> Seeding:
     slopes = model.evaluator(jacobian(terms, model.infected)).stacked(at_rest).reshape(-1, n)
     if not 0 < rt < np.inf or not np.isfinite(slopes).all():
         raise InputError(f"{model.file}: infection does not spread from its initial state, so it needs a recipe.")
+    people = _people(model, flows, slopes[:n])
     stay = np.linalg.pinv(slopes[n : 2 * n])
     strengths, shapes = np.linalg.eig(slopes[:n] @ stay)
     held = np.abs(stay @ np.abs(shapes[:, strengths.real.argmax()]))
@@ -60,10 +64,29 @@ def seeding(model: Model, flows: list[str]) -> Seeding:
         rt=rt,
         rest={label: float(value) for label, value in zip(model.compartments, rest, strict=True) if value > 0},
         held={label: float(value / cases) for label, value in zip(model.infected, held, strict=True)},
+        people=people,
         generation_days=float(np.log(strengths.real.max() / discounted) / 1e-6),
         spontaneous=float(model.evaluator([model.rate_of(flows)])(at_rest)[0]),
         scale_free=bool(np.allclose(double, 2 * single, rtol=1e-9, atol=0)),
     )
+
+
+def _people(model: Model, flows: list[str], infections: Floats) -> frozenset[str]:
+    """The groups of linked compartments that the counted flows touch. `infections` is the matrix F."""
+    labels = np.array(model.compartments)
+    links = np.zeros((labels.size, labels.size))
+    for flow in model.flows:
+        links[np.ix_(labels == flow.source, labels == flow.target)] = 1
+    group = dict(zip(model.compartments, connected_components(links, directed=False)[1], strict=True))
+    counted = {group[end] for flow in model.flows if flow.name in flows for end in (flow.source, flow.target) if end}
+    for one in counted if len(counted) > 1 else ():
+        own = [group[label] == one for label in model.infected]
+        if not infections[np.ix_(own, own)].any():
+            raise InputError(
+                f"{model.file}: its new infections ({', '.join(flows)}) may be of more than one species. "
+                "Pass --flow with the one that the reports count."
+            )
+    return frozenset(label for label in model.compartments if group[label] in counted)
 
 
 def _at(model: Model, states: Floats) -> dict[str, Floats]:

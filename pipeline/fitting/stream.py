@@ -44,7 +44,10 @@ class Stream:
         return self.series.total if self.totals else self.series.value
 
     def formula(self, part: str) -> str:
-        """The name of its "state", "fraction" or "scale". No name of a user's can hold the dot."""
+        """The name of its "state", "scale", "share", or "fraction" (the share times the people in a unit).
+
+        No name of a user's can hold the dot.
+        """
         return f"{self.name}.{part}"
 
     def stretch(self, begin: Floats, end: Floats) -> Floats:

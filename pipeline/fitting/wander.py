@@ -92,6 +92,8 @@ class Wander:
         # Bisection that ends on a chord, so that the centre moves smoothly with the parameters.
         low, high = here - FURTHEST, here + FURTHEST
         at_low, at_high = (np.clip(np.nan_to_num(log_rt(end)), -50, 50) for end in (low, high))
+        # Where the parameter has no hold on Rt, as before an intervention begins, nothing pulls it.
+        idle = at_low == at_high
         for _ in range(10):
             middle = (low + high) / 2
             found = np.clip(np.nan_to_num(log_rt(middle)), -50, 50)
@@ -100,7 +102,7 @@ class Wander:
             low, at_low = np.where(above, middle, low), np.where(above, found, at_low)
             high, at_high = np.where(above, high, middle), np.where(above, at_high, found)
         gap = np.where(at_low == at_high, 1.0, at_low - at_high)
-        return low + (high - low) * np.clip(at_low / gap, 0, 1)
+        return np.where(idle, here, low + (high - low) * np.clip(at_low / gap, 0, 1))
 
     def _probe(self, drift: Drift) -> bool:
         """Whether Rt is proportional to the drifting factor, as it is to a transmission rate."""

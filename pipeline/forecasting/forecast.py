@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
+import numpy as np
 import pandas as pd
 
 from pipeline.analysis.reproduction import Reproduction
@@ -12,6 +13,7 @@ from pipeline.errors import InputError, quote, suggest
 from pipeline.fitting.recipe import SCENARIO_SWITCH, Recipe, Scenario
 from pipeline.fitting.result import Fit, notebook_html
 from pipeline.forecasting import outcomes
+from pipeline.forecasting.cautions import about_paths
 from pipeline.forecasting.paths import Paths, Projector
 from pipeline.forecasting.periods import check_horizon
 from pipeline.forecasting.tables import Tabulator
@@ -50,7 +52,7 @@ TABLES = {f"{field.name}.csv": field.name for field in fields(Forecast)[3:]} | {
 
 
 def forecast(
-    fit: Fit, *, horizon: int = 28, intervals: Sequence[float] = (), scenarios: Sequence[str] | None = None
+    fit: Fit, *, horizon: int = 28, intervals: Sequence[float] | float = (), scenarios: Sequence[str] | None = None
 ) -> Forecast:
     """Forecast `horizon` days past the data, with the fit's seed.
 
@@ -58,6 +60,7 @@ def forecast(
     """
     recipe, sampled = fit.recipe, fit.posterior is not None
     check_horizon(recipe, horizon)
+    intervals = intervals if isinstance(intervals, Sequence) else np.atleast_1d(intervals).tolist()
     for percent in intervals:
         if not 1 <= percent < 100:
             raise InputError(f"--interval cannot be {percent:g}. Give a percentage from 1 to under 100, such as 80.")
@@ -66,7 +69,7 @@ def forecast(
     with plain_algebra():
         projector = Projector(fit.problem, fit.draws, horizon, fit.seed, noisy=sampled)
         paths = projector.baseline()
-        rt, warnings = _rt(recipe, None, paths), _left_out(projector, paths, "the forecast")
+        rt, warnings = _rt(recipe, None, paths), about_paths(recipe, None, paths, projector.count)
         tables = {"table": tabulate.forecast(paths, rt), "compartments": tabulate.compartments(paths)}
         if rt is not None:
             tables["growth"] = tabulate.growth(paths, rt)
@@ -80,7 +83,7 @@ def forecast(
             alternatives[scenario.name] = tabulate.forecast(paths, rt, baseline)
             peaks += outcomes.peaks(recipe, scenario.name, paths)
             levels += outcomes.levels(recipe, scenario.name, paths, rt)
-            warnings += _left_out(projector, paths, f"the scenario {scenario.name}")
+            warnings += about_paths(recipe, scenario, paths, projector.count)
     if alternatives:
         tables["scenarios"] = pd.concat(alternatives, names=["scenario"]).reset_index(0).reset_index(drop=True)
     if sampled:
@@ -102,10 +105,3 @@ def _rt(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> Floats | Non
         return None
     reproduction = Reproduction(scenario.model if scenario else recipe.model, [*recipe.priors, SCENARIO_SWITCH])
     return reproduction.rt(paths.values, paths.states.swapaxes(0, 1))
-
-
-def _left_out(projector: Projector, paths: Paths, what: str) -> list[str]:
-    lost = projector.count - paths.states.shape[2]
-    return [f"{lost:,} of {projector.count:,} draws have no solution by the horizon, and {what} leaves them out."] * (
-        lost > 0
-    )

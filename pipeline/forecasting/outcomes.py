@@ -12,7 +12,7 @@ _BANDS = {"lower_95": 0.025, "median": 0.5, "upper_95": 0.975}
 
 def peaks(recipe: Recipe, scenario: str, paths: Paths) -> list[dict[str, object]]:
     """The highest value within the horizon, for each stream's expected reports and each infected compartment."""
-    curves = {f"expected_{r.periods.stream.name}": (r.periods.end, r.expected) for r in paths.reports}
+    curves = {f"expected_{r.periods.stream.name}": (r.periods.end, r.trend) for r in paths.reports}
     watched = [*recipe.model.infected, *(level.target for level in recipe.levels.values())]
     for i, label in enumerate(recipe.model.compartments):
         if label in watched:

@@ -17,6 +17,8 @@ from pipeline.solver.schedule import Forcing
 # Fewer draws than this are used more than once, each time with fresh drift and noise.
 FEWEST_DRAWS, MOST_DRAWS = 4000, 10_000
 # Long series and large models get fewer draws, down to this many, so that the states stay within VALUES.
+# So does a model that is stiff in a PROBE of a few draws, since LSODA takes them one at a time.
+PROBE = 32
 LAST_RESORT, VALUES = 1000, 16_000_000
 
 
@@ -28,6 +30,8 @@ class Reports:
     observed: Floats
     expected: Floats
     reported: Floats
+    # What is expected without the pattern of weekdays.
+    trend: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +56,20 @@ class Projector:
         have = next(iter(draws.values())).shape[-1]
         affordable = max(LAST_RESORT, VALUES // (self._days.size * (len(self.recipe.model.compartments) + 2)))
         self.count = min(max(have, FEWEST_DRAWS), MOST_DRAWS, affordable) if noisy else have
-        chosen = np.arange(self.count) * have // self.count
-        self._draws = {label: values[..., chosen] for label, values in draws.items()}
+        if noisy and self._is_stiff(*self._take(draws, PROBE)):
+            self.count = LAST_RESORT
+        self._draws, self._forcings = self._take(draws, self.count)
+
+    def _take(self, draws: Draws, count: int) -> tuple[Draws, Mapping[str, Forcing]]:
+        """So many draws, evenly spread, with their drifts carried on to the horizon."""
+        taken = {label: values[..., np.arange(count) * values.shape[-1] // count] for label, values in draws.items()}
         until = max(float(periods.end[-1]) for periods in self._wanted if periods.end.size)
-        rng = np.random.default_rng([seed, 4]) if noisy else None
-        self._forcings: Mapping[str, Forcing] = problem.wander.onward(self._draws, until, rng)
+        rng = np.random.default_rng([self._seed, 4]) if self._noisy else None
+        return taken, self.problem.wander.onward(taken, until, rng)
+
+    def _is_stiff(self, draws: Draws, forcings: Mapping[str, Forcing]) -> bool:
+        values = self.problem.unknowns.values(draws)
+        return bool(self.problem.predictor.solver.solve(values, self._days[-1:], forcings=forcings).stiff.mean() > 0.25)
 
     def baseline(self) -> Paths:
         return self.paths(None)[0]
@@ -86,13 +99,25 @@ class Projector:
             reports: list[Reports] = []
             for i, (periods, expected, scale) in enumerate(parts):
                 scale = np.broadcast_to(scale, expected.shape)[:, kept]
-                reports.append(self._report(i, periods, expected[:, kept], scale, reports[i - n] if i >= n else None))
+                trend, finer = (expected / self._weekday_factors(periods))[:, kept], reports[i - n] if i >= n else None
+                reports.append(self._report(i, periods, expected[:, kept], trend, scale, finer))
             known = {k: v[..., kept] if np.shape(v)[-1:] == good.shape else v for k, v in (setting | over_time).items()}
             states = prediction.solution.states[predictor.index(self._days)][:, :, kept]
             found.append(Paths(reports[:n], reports[n:], self._days, states, {**known, "t": when[:, None]}))
         return found
 
-    def _report(self, index: int, periods: Periods, expected: Floats, scale: Floats, finer: Reports | None) -> Reports:
+    def _weekday_factors(self, periods: Periods) -> Floats | float:
+        """Their mean over each period's days."""
+        if not periods.stream.weekday:
+            return 1.0
+        shares = np.zeros((periods.end.size, 7))
+        for row, (begin, end) in enumerate(zip(periods.begin, periods.end, strict=True)):
+            shares[row] = np.bincount(self.recipe.clock.weekdays(np.arange(end, begin, -1)), minlength=7)
+        return shares / shares.sum(axis=1, keepdims=True) @ self._draws[periods.stream.weekday_name]
+
+    def _report(
+        self, index: int, periods: Periods, expected: Floats, trend: Floats, scale: Floats, finer: Reports | None
+    ) -> Reports:
         """A week that is made of whole periods of `finer` is their sum, within each draw."""
         stream, reported = periods.stream, expected.copy()
         observed = np.append(stream.series.value, np.nan)[positions(periods.end, stream.end)]
@@ -109,7 +134,7 @@ class Projector:
                 # A seed for each period, so that scenarios and other horizons meet the same luck.
                 rng = np.random.default_rng([self._seed, 5, index, row])
                 reported[row] = stream.noise.draw(expected[row], scale[row], rng)
-        return Reports(periods, observed, expected, reported)
+        return Reports(periods, observed, expected, reported, trend)
 
 
 def running_totals(reports: Reports, baseline: Reports | None = None) -> tuple[Floats, Floats]:

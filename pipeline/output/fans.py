@@ -169,9 +169,9 @@ def _scenarios(figure: Figure, recipe: Recipe, table: pd.DataFrame, scenarios: p
         axes.plot(baseline["date"].to_numpy(), centre, color=INK, linestyle="--", linewidth=1.2, label="Baseline")
         axes.set_ylabel(f"Expected {per_period(stream)}")
         _frame(axes, own.assign(observed=centre.to_numpy()))
-        axes.text(
-            0.02, 0.97, fill(shorten(titles.get(str(label), str(label)), 100), 40), transform=axes.transAxes, va="top"
-        )
+        description = fill(shorten(titles.get(str(label), str(label)), 100), 40)
+        backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8}
+        axes.text(0.02, 0.97, description, transform=axes.transAxes, va="top", bbox=backing)
         axes.set_title(shorten(str(label), 30), loc="left")
         if stream.flows:
             fan(grid[i, 1], _target(rows, f"averted_{stream.name}"), colour)

@@ -45,7 +45,7 @@ def _past(axes: Axes, rows: pd.DataFrame) -> None:
     origins = list(rows.groupby("reference_date"))
     apart = 1 if len(origins) <= CROWDED else int(rows["horizon"].max())
     for i, (_, own) in enumerate(origins[::apart]):
-        when, colour = own["target_end_date"].to_numpy(), (ORANGE, BLUE)[i % 2]
+        when, colour = own["target_end_date"].to_numpy(), ORANGE
         for label, low, high, opacity in ("95% interval", 0.025, 0.975, 0.15), ("50% interval", 0.25, 0.75, 0.3):
             style: dict[str, Any] = {"color": colour, "alpha": opacity, "label": None if i else label}
             if len(own) > 1:

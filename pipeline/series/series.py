@@ -1,6 +1,6 @@
 """A clean series: values over reporting periods."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -51,6 +51,10 @@ class Series:
         """The usual length of a period, in days."""
         lengths, counts = np.unique(np.round(self.end - self.begin, 9), return_counts=True)
         return float(lengths[counts.argmax()])
+
+    def since(self, first: int) -> "Series":
+        """Without the periods before the one at this position."""
+        return replace(self, **{key: getattr(self, key)[first:] for key in ("begin", "end", "value", "total")})
 
     def to_frame(self) -> pd.DataFrame:
         """`start`, `end` and `value`. Dates and whole day numbers are inclusive, so equal for a daily row."""

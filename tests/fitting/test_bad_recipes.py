@@ -45,6 +45,7 @@ def data(here):
         ("[drift.beta]", "[drift.phi2]", ["[drift.phi2]", "is 0"]),
         ('"threshold"', '"treshold"', ["[drift.beta]", "threshold"]),
         ("from = 2020-03-31", 'from = "31/03/2020"', ["[scenarios.no_lockdown]", "31/03/2020"]),
+        ('q = "2 * q"', 'q = "2 * q", I0 = 5', ["faster_isolation", "I0", "initial values"]),
         ('q = "2 * q"', 'qq = "2 * q"', ["faster_isolation", 'Did you mean "q"']),
     ],
     ids=lambda value: str(value)[:24],

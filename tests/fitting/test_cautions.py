@@ -49,3 +49,41 @@ def test_chains_that_have_not_converged_give_exit_3_and_their_results(command, h
     assert outcome.status == 3
     assert "have not converged" in " ".join(outcome.err.split())
     assert not pipeline.load("boarding-school").converged
+
+
+def test_a_well_determined_pair_may_be_correlated(steady):
+    text = FLOW + 'a = "lognormal(median=1e5, sigma=1)"\nb = "lognormal(median=1e3, sigma=1)"\n'
+    counts = np.random.default_rng(0).poisson(1e5 + 1e4 * (np.arange(10) + 30.5))
+    fit = pipeline.fit(steady(text + '[parameters]\nrate = "a + b * (t + 30)"', counts), ess=1000)
+    assert np.corrcoef(fit.draws["a"], fit.draws["b"])[0, 1] < -0.95
+    assert fit.warnings == ()
+
+
+def test_reports_that_stopped_long_ago(steady):
+    assert "20 days before the data end" in warnings_of(
+        steady(FLOW + 'rate = "gamma(mean=10, sd=5)"', COUNTS + [""] * 20)
+    )
+
+
+def test_a_fitted_drift_sd_collapses_in_least_squares(steady):
+    recipe = steady(FLOW + 's = "exponential(rate=3)"\n[drift.rate]\nsd = "s"', 3 * COUNTS)
+    assert "shrinks the fitted `sd`" in warnings_of(recipe, least_squares_only=True)
+
+
+@pytest.mark.parametrize(
+    ("change", "said"),
+    [
+        (
+            'from = 2021-03-15\nset = { rate = "rate - 50" }',
+            "the flow move runs backwards in 100% of draws, first on 2021-03-15",
+        ),
+        ("from = 2021-03-15\nset = { rate = 4e8 }", "A falls below zero in 100% of draws, first on 2021-03-17"),
+        ('from = 2021-03-15\nset = { p = "3 * p" }', "`fraction` of cases is outside 0 to 1"),
+        ("from = 2022-01-01\nset = { rate = 1 }", "begins after the horizon"),
+    ],
+)
+def test_a_scenario_that_leaves_the_models_range(steady, change, said):
+    text = f'fraction = "p"\n{FLOW}rate = "gamma(mean=20, sd=5)"\n[parameters]\np = 0.5\n[scenarios.odd]\n{change}'
+    (warning,) = pipeline.forecast(pipeline.fit(steady(text, COUNTS), least_squares_only=True)).warnings
+    assert "scenario odd" in warning
+    assert said in warning

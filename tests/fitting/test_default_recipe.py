@@ -91,6 +91,27 @@ def test_other_models_follow_the_same_counts(model):
     assert any("without any infectious contact" in warning for warning in fit.warnings) == (model == "svihr_recruits")
 
 
+def test_vectors_are_neither_cases_nor_people(here):
+    (here / "vector.toml").write_text("""
+        compartments = ["S", "I", "R", "M", "W"]
+        infected = ["I", "W"]
+        parameters = { a = 0.3 }
+        initial = { S = 1000, I = 1, M = 5000 }
+        [flows]
+        human = "S -> I : a * S * W / (S + I + R)"
+        mosquito = "M -> W : a * M * I / (S + I + R)"
+        recovery = "I -> R : 0.2 * I"
+        replacement = "W -> M : 0.1 * W"
+    """)
+    options = {"population": 1e6, "model": "vector.toml"}
+    with pytest.raises(pipeline.InputError, match="--flow"):
+        pipeline.load_recipe(series(noisy(np.full(30, 50))), **options)
+    fit = pipeline.fit(series(noisy(np.full(30, 50))), flow="human", least_squares_only=True, **options)
+    sizes = pipeline.forecast(fit).compartments.groupby("target")["mean"].first()
+    assert sizes[["S", "I", "R"]].sum() == pytest.approx(1e6)
+    assert sizes[["M", "W"]].sum() == pytest.approx(5e6, rel=1e-3)
+
+
 def test_the_recipe_that_it_writes_gives_the_same_fit(command, case_file, here):
     case_file(here / "town.csv", every=7, cases=noisy(np.full(12, 300)))
     settings = "--ess", 400, "--no-figures"

@@ -72,6 +72,21 @@ def test_a_weekday_pattern_is_recovered_and_forecast(steady):
     np.testing.assert_allclose(ahead["median"], 1000 * pattern[ahead["date"].dt.day_of_week], rtol=0.07)
 
 
+def test_the_weekday_pattern_makes_no_peak(steady):
+    counts = np.random.default_rng(0).poisson((1000 + 5 * np.arange(28)) * np.tile([1.6, 1, 1, 1, 1, 1, 0.4], 4))
+    text = 'weekday = true\n[priors]\nr = "lognormal(median=900, sigma=1)"\n[parameters]\nrate = "r + 5 * t"'
+    peaks = pipeline.forecast(pipeline.fit(steady(FLOW + text, counts), ess=400)).peaks
+    assert peaks["probability_last"].tolist() == [1]
+
+
+def test_a_count_for_day_zero_is_left_out_aloud(steady, here):
+    steady(FLOW + RATE, COUNTS)
+    (here / "cases.csv").write_text("day,cases\n0,3\n1,9\n2,14\n3,8\n")
+    recipe = pipeline.load_recipe("recipe.toml")
+    assert recipe.streams[0].end.tolist() == [1, 2, 3]
+    assert "day 0 is left out" in recipe.notes[0]
+
+
 def test_streams_keep_their_own_files_and_calendars(steady, expected_at, case_file, here):
     case_file(here / "deaths.csv", every=7, deaths=[2, 6, 3])
     recipe = steady(

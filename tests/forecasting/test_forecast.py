@@ -4,7 +4,8 @@ import pytest
 from scipy import stats
 
 import pipeline
-from pipeline.fitting.wander import Wander
+from pipeline.fitting.problem import Problem
+from pipeline.fitting.source import SHIPPED
 
 MODEL = 'compartments = ["A", "B"]\n[parameters]\nrate = 10\n[flows]\nmove = "A -> B : rate"\n[initial]\nA = 1e9'
 RECIPE = """
@@ -95,7 +96,7 @@ def test_peaks_and_the_chance_of_passing_a_level(forecast):
 
 
 def test_a_longer_horizon_repeats_a_shorter_one(fit, forecast):
-    longer = pipeline.forecast(fit, horizon=56, intervals=[80], scenarios=[]).table
+    longer = pipeline.forecast(fit, horizon=56, intervals=80, scenarios=[]).table
     pd.testing.assert_frame_equal(longer[longer["date"] <= "2021-04-11"].reset_index(drop=True), forecast.table)
 
 
@@ -105,8 +106,7 @@ def test_drift_keeps_wandering_as_its_process_says(folder, towards, variance):
     problem = pipeline.fit(folder / "drift.toml", least_squares_only=True).problem
     points = np.zeros((20_000, problem.unknowns.size))
     points[:, -1] = 1
-    wander = Wander(problem.unknowns, problem.predictor)
-    path = wander.onward(problem.unknowns.draws(points)[0], 42, np.random.default_rng(0))["rate.drift"]
+    path = problem.wander.onward(problem.unknowns.draws(points)[0], 42, np.random.default_rng(0))["rate.drift"]
     assert path.values[-1].var() == pytest.approx(variance, rel=0.04)
     assert path.values[-1].mean() == pytest.approx(1 if towards == "nothing" else np.exp(-2), abs=0.02)
 
@@ -119,3 +119,15 @@ def test_rt_of_sir_is_r0_times_the_susceptible_share():
     np.testing.assert_allclose(rt, estimate["R0"] * susceptible / 763, rtol=1e-6)
     np.testing.assert_allclose(forecast.growth["growth_median"][1:-1], (estimate["gamma"] * (rt - 1))[1:-1], atol=0.04)
     assert infected.argmax() == np.abs(rt - 1).argmin()
+
+
+def test_only_a_transmission_rate_is_pulled_to_the_threshold_and_only_while_it_acts(here):
+    text = (SHIPPED / "lagos.toml").read_text().replace("../data", (SHIPPED.parent / "data").as_posix())
+    (here / "default.toml").write_text(text.replace('towards = "threshold"', "[drift.lockdown]"))
+    assert [drift.towards for drift in pipeline.load_recipe("default.toml").drifts] == ["threshold", "level"]
+    (here / "pulled.toml").write_text(text.replace("[drift.beta]", "[drift.lockdown]"))
+    problem = Problem(pipeline.load_recipe("pulled.toml"))
+    draws, _ = problem.unknowns.draws(np.zeros((1, problem.unknowns.size)))
+    path = problem.wander.onward(draws, 46, None, afresh=True)["lockdown.drift"]
+    assert (path.values[path.knots <= 18] == 0).all()
+    assert path.values[-1] > 0.1

@@ -58,8 +58,10 @@ def command(
     with console.progress_bars() as progress:
         result = run_backtest(plan, **settings, jobs=jobs, scheduler=scheduler, progress=progress)
     save_backtest(result, folder, None if no_figures else figure_format, perf_counter() - began)
-    for message in (*result.notes, *result.warnings):
+    for message in result.notes:
         console.note(message)
+    for message in result.warnings:
+        (console.note if len(result.scores) else console.warn)(message)
     if len(result.scores):
         table = score_table(result.summary)
         show_table(list(table.columns), table.to_numpy().tolist())

@@ -24,9 +24,13 @@ def command(
         console.out.print(f"By LOO, {best} predicts a left-out report best.")
     else:
         console.out.print(f"LOO cannot tell {best} from {second}: the gap is under 4, or under twice its error.")
-    console.out.print("LOO judges reports within the data. To judge forecasts, run `backtest` on each, and compare again.")
+    console.out.print(
+        "LOO judges reports within the data. To judge forecasts, run `backtest` on each, and compare again."
+    )
     for name, row in table.iterrows():
         if row["high_k"]:
-            console.warn(f"{name}: Pareto k is over {MAX_K} for {row['high_k']} of its reports, so its LOO may flatter.")
+            console.warn(
+                f"{name}: Pareto k is over {MAX_K} for {row['high_k']} of its reports, so its LOO may flatter."
+            )
         if not row["converged"]:
             console.warn(f"{name} has not converged, so do not trust its rank.")

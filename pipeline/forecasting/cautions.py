@@ -1,0 +1,59 @@
+"""What a reader of a forecast has to be told: that the model has left the range in which it means anything."""
+
+import numpy as np
+
+from pipeline.arrays import Flags
+from pipeline.fitting.recipe import SCENARIO_SWITCH, Recipe, Scenario
+from pipeline.forecasting.paths import Paths
+from pipeline.model.expression import name
+
+# The draws that are looked at, and the share of them in which a fault has to show.
+LOOKED_AT, NOTABLE = 400, 0.01
+
+
+def about_paths(recipe: Recipe, scenario: Scenario | None, paths: Paths, drawn: int) -> list[str]:
+    """`drawn` is the number of draws before those without a solution were left out."""
+    what, count = f"the scenario {scenario.name}" if scenario else "the forecast", paths.states.shape[2]
+    cautions = []
+    if count < drawn:
+        cautions.append(
+            f"{drawn - count:,} of {drawn:,} draws have no solution by the horizon, and {what} leaves them out."
+        )
+    if scenario and scenario.start >= paths.days[-1]:
+        cautions.append(
+            f"The scenario {scenario.name} begins after the horizon, so it changes nothing. Raise --horizon."
+        )
+    for fault, (found, advice) in _faults(recipe, scenario, paths).items():
+        if (share := found.any(axis=0).mean()) > NOTABLE:
+            first = recipe.clock.label(paths.days[found.any(axis=1).argmax()])
+            return [
+                *cautions,
+                f"In {what}, {fault} in {share:.0%} of draws, first on {first}, so do not rely on it. {advice}",
+            ]
+    return cautions
+
+
+def _faults(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> dict[str, tuple[Flags, str]]:
+    """Where each happens, `[day, draw]`, and the way out. A cause comes before its effects."""
+    model, count = scenario.model if scenario else recipe.model, paths.states.shape[2]
+    some = slice(None, None, -(-count // LOOKED_AT))
+    states = paths.states[:, :, some]
+    known = {k: np.asarray(v)[..., some] if np.shape(v)[-1:] == (count,) else v for k, v in paths.values.items()}
+    known |= {label: states[:, i].clip(0) for i, label in enumerate(model.compartments)}
+    leaving = [flow for flow in model.flows if flow.source]
+    formulas = [*(flow.rate for flow in leaving), *(name(stream.formula("share")) for stream in recipe.streams)]
+    with np.errstate(all="ignore"):
+        found = model.evaluator(formulas, [*recipe.priors, SCENARIO_SWITCH]).stacked(known, states[:, 0].shape)
+    # Beyond what the solver's error can explain.
+    slack = 1e-7 * np.abs(states).sum(axis=1)
+    faults = {}
+    for flow, rate in zip(leaving, found, strict=False):
+        faults[f"the flow {flow.name} runs backwards"] = rate < -1e-5 * slack, "Keep its parameters within their range."
+    for i, label in enumerate(model.compartments):
+        faults[f"{label} falls below zero"] = (
+            states[:, i] < -slack,
+            f"Make the flows out of {label} stop as it empties.",
+        )
+    for stream, share in zip(recipe.streams, found[len(leaving) :], strict=True):
+        faults[f"the `fraction` of {stream.name} is outside 0 to 1"] = (share < 0) | (share > 1 + 1e-9), "Bound it."
+    return faults
