@@ -1,6 +1,6 @@
 """Join a recipe's tables to its model and data, and refuse what does not fit together."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import date, datetime
 from typing import Any
@@ -153,22 +153,30 @@ def _prior(key: str, text: object, formulas: Formulas, notes: list[str]) -> Prio
 
 def _drifts(table: RecipeTable, streams: tuple[Stream, ...], formulas: Formulas) -> tuple[Drift, ...]:
     model, drifts = formulas.model, list[Drift]()
-    infections = [flow.rate for flow in model.flows if model.is_new_infection(flow)]
     end = max(float(stream.end[-1]) for stream in streams)
     for key, entry in table.drift.items():
         where = place(formulas.file, "drift", key)
         check_known([key], model.parameters, where, "parameter")
         if model.inline([name(key)], table.priors)[0] is ZERO:
             raise InputError(f"{where}: {key} is 0, and drift multiplies it. Give it a prior or another value.")
-        others = [label for label in table.priors if label != key]
-        transmits = any(rate is ZERO for rate in model.with_parameters({key: ZERO}).inline(infections, others))
         pulled = any(drift.towards == "threshold" for drift in drifts)
-        towards = entry.towards or ("threshold" if transmits and not pulled else "level")
+        towards = entry.towards or (
+            "threshold" if _transmits(model, key, formulas.fitted, end) and not pulled else "level"
+        )
         drift = Drift(key, entry.every_days, entry.memory_days, towards, end)
         sd = DEFAULT_SD if entry.sd is None else entry.sd
         formulas.hidden[drift.sd_formula] = formulas.positive(sd, "drift", key, "sd")
         drifts.append(drift)
     return tuple(drifts)
+
+
+def _transmits(model: Model, key: str, fitted: Collection[str], time: float) -> bool:
+    """Whether more of the parameter means more new infections, as against fewer or no change."""
+    rates = [flow.rate for flow in model.flows if model.is_new_infection(flow)]
+    known: dict[str, Any] = dict.fromkeys([*fitted, *model.compartments, *model.forcings], 0.1)
+    with np.errstate(all="ignore"):
+        found = model.evaluator(rates, [*fitted, key]).stacked({**known, "t": time, key: np.array([0.1, 0.2])}, (2,))
+    return bool(np.nansum(np.diff(found)) > 0)
 
 
 def _wandering(drift: Drift, model: Model) -> Expression:

@@ -87,8 +87,11 @@ def test_recent_weeks_that_are_all_zero():
 @pytest.mark.parametrize("model", ["sveir_booster", "svihr_home_care", "svihr_recruits"])
 def test_other_models_follow_the_same_counts(model):
     fit, forecast = fitted(series(noisy(np.full(30, 300))), model=model)
-    assert 1000 < next_week(forecast)["lower_95"] < 2100 < next_week(forecast)["upper_95"] < 4000
-    assert any("without any infectious contact" in warning for warning in fit.warnings) == (model == "svihr_recruits")
+    # Without contact, cases follow a random walk with an sd of 0.5 a week, which alone allows a factor of 2.7.
+    contactless, week = model == "svihr_recruits", next_week(forecast)
+    reach = 2.7 if contactless else 1.9
+    assert 2100 / reach < week["lower_95"] < 2100 < week["upper_95"] < 2100 * reach
+    assert any("without any infectious contact" in warning for warning in fit.warnings) == contactless
 
 
 def test_vectors_are_neither_cases_nor_people(here):
