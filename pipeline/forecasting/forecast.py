@@ -65,30 +65,34 @@ def forecast(
         if not 1 <= percent < 100:
             raise InputError(f"--interval cannot be {percent:g}. Give a percentage from 1 to under 100, such as 80.")
     chosen = _chosen(recipe, scenarios)
-    tabulate = Tabulator(recipe, intervals)
     with plain_algebra():
         projector = Projector(fit.problem, fit.draws, horizon, fit.seed, noisy=sampled)
-        paths = projector.baseline()
-        rt, warnings = _rt(recipe, None, paths), about_paths(recipe, None, paths, projector.count)
-        tables = {"table": tabulate.forecast(paths, rt), "compartments": tabulate.compartments(paths)}
-        if rt is not None:
-            tables["growth"] = tabulate.growth(paths, rt)
-        peaks, levels = outcomes.peaks(recipe, "baseline", paths), outcomes.levels(recipe, "baseline", paths, rt)
-        if sampled:
-            tables["quantiles"] = tabulate.hub(paths)
-        alternatives = {}
-        for scenario in chosen:
-            paths, baseline = projector.paths(scenario)
-            rt = _rt(recipe, scenario, paths)
-            alternatives[scenario.name] = tabulate.forecast(paths, rt, baseline)
-            peaks += outcomes.peaks(recipe, scenario.name, paths)
-            levels += outcomes.levels(recipe, scenario.name, paths, rt)
-            warnings += about_paths(recipe, scenario, paths, projector.count)
-    if alternatives:
-        tables["scenarios"] = pd.concat(alternatives, names=["scenario"]).reset_index(0).reset_index(drop=True)
-    if sampled:
-        tables |= {label: pd.DataFrame(rows) for label, rows in (("peaks", peaks), ("levels", levels)) if rows}
-    return Forecast(int(horizon), tuple(warnings), **tables)
+        tabulate = Tabulator(recipe, intervals)
+        tables, warnings = _tabulated(projector, tabulate, None)
+        others = [_tabulated(projector, tabulate, scenario) for scenario in chosen]
+    for label in "scenarios", "peaks", "levels":
+        parts = [own[label] for own in (tables, *(own for own, _ in others)) if label in own]
+        tables |= {label: pd.concat(parts, ignore_index=True)} if parts else {}
+    return Forecast(int(horizon), (*warnings, *(warning for _, own in others for warning in own)), **tables)
+
+
+def _tabulated(
+    projector: Projector, tabulate: Tabulator, scenario: Scenario | None
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """The tables and warnings of a scenario or the baseline. Its draws are large, and go no further."""
+    recipe, (paths, *baseline) = projector.recipe, projector.paths(scenario)
+    rt, label = _rt(recipe, scenario, paths), scenario.name if scenario else "baseline"
+    table = tabulate.forecast(paths, rt, *baseline)
+    if scenario:
+        tables = {"scenarios": table.assign(scenario=label)[["scenario", *table]]}
+    else:
+        tables = {"table": table, "compartments": tabulate.compartments(paths)}
+        tables |= {} if rt is None else {"growth": tabulate.growth(paths, rt)}
+    if projector.noisy:
+        found = {"peaks": outcomes.peaks(recipe, label, paths), "levels": outcomes.levels(recipe, label, paths, rt)}
+        tables |= {key: pd.DataFrame(rows) for key, rows in found.items() if rows}
+        tables |= {} if scenario else {"quantiles": tabulate.hub(paths)}
+    return tables, about_paths(recipe, scenario, paths, projector.count)
 
 
 def _chosen(recipe: Recipe, names: Sequence[str] | None) -> list[Scenario]:

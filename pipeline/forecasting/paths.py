@@ -50,7 +50,7 @@ class Projector:
     """Draws the drifts' futures once, so that the baseline and every scenario share them."""
 
     def __init__(self, problem: Problem, draws: Draws, horizon: int, seed: int, *, noisy: bool = True) -> None:
-        self.problem, self.recipe, self._seed, self._noisy = problem, problem.recipe, seed, noisy
+        self.problem, self.recipe, self._seed, self.noisy = problem, problem.recipe, seed, noisy
         self._days = days(self.recipe, horizon)
         self._wanted = [find(self.recipe, s, horizon) for find in (report_periods, weeks) for s in self.recipe.streams]
         have = next(iter(draws.values())).shape[-1]
@@ -64,7 +64,7 @@ class Projector:
         """So many draws, evenly spread, with their drifts carried on to the horizon."""
         taken = {label: values[..., np.arange(count) * values.shape[-1] // count] for label, values in draws.items()}
         until = max(float(periods.end[-1]) for periods in self._wanted if periods.end.size)
-        rng = np.random.default_rng([self._seed, 4]) if self._noisy else None
+        rng = np.random.default_rng([self._seed, 4]) if self.noisy else None
         return taken, self.problem.wander.onward(taken, until, rng)
 
     def _is_stiff(self, draws: Draws, forcings: Mapping[str, Forcing]) -> bool:
@@ -99,21 +99,21 @@ class Projector:
             reports: list[Reports] = []
             for i, (periods, expected, scale) in enumerate(parts):
                 scale = np.broadcast_to(scale, expected.shape)[:, kept]
-                trend, finer = (expected / self._weekday_factors(periods))[:, kept], reports[i - n] if i >= n else None
+                trend, finer = self._without_weekdays(periods, expected)[:, kept], reports[i - n] if i >= n else None
                 reports.append(self._report(i, periods, expected[:, kept], trend, scale, finer))
             known = {k: v[..., kept] if np.shape(v)[-1:] == good.shape else v for k, v in (setting | over_time).items()}
             states = prediction.solution.states[predictor.index(self._days)][:, :, kept]
             found.append(Paths(reports[:n], reports[n:], self._days, states, {**known, "t": when[:, None]}))
         return found
 
-    def _weekday_factors(self, periods: Periods) -> Floats | float:
-        """Their mean over each period's days."""
+    def _without_weekdays(self, periods: Periods, expected: Floats) -> Floats:
+        """Divided by the mean factor of each period's days."""
         if not periods.stream.weekday:
-            return 1.0
+            return expected
         shares = np.zeros((periods.end.size, 7))
         for row, (begin, end) in enumerate(zip(periods.begin, periods.end, strict=True)):
             shares[row] = np.bincount(self.recipe.clock.weekdays(np.arange(end, begin, -1)), minlength=7)
-        return shares / shares.sum(axis=1, keepdims=True) @ self._draws[periods.stream.weekday_name]
+        return expected / (shares / shares.sum(axis=1, keepdims=True) @ self._draws[periods.stream.weekday_name])
 
     def _report(
         self, index: int, periods: Periods, expected: Floats, trend: Floats, scale: Floats, finer: Reports | None
@@ -130,7 +130,7 @@ class Projector:
             if finer is not None and min(first[row], last[row]) >= 0:
                 span = slice(first[row], last[row] + 1)
                 observed[row], reported[row] = finer.observed[span].sum(), finer.reported[span].sum(axis=0)
-            elif self._noisy:
+            elif self.noisy:
                 # A seed for each period, so that scenarios and other horizons meet the same luck.
                 rng = np.random.default_rng([self._seed, 5, index, row])
                 reported[row] = stream.noise.draw(expected[row], scale[row], rng)
