@@ -111,7 +111,11 @@ class DefaultRecipe:
                 "most of a population, write a recipe."
             )
         document = self._document(label, series, population, from_start)
-        name = self.name if series.location is None else f"{self.name}-{series.location}"
+        name = (
+            f"{self.name}-{series.location}"
+            if series.location and (location or self.reading.get("location"))
+            else self.name
+        )
         recipe = assemble(name, self.file.table.name, document, self.model, {label: series}, {})
         return replace(recipe, notes=(*self._notes(recipe, from_start), *recipe.notes))
 

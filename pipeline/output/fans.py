@@ -14,6 +14,7 @@ from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.fitting.stream import Stream
 from pipeline.forecasting.forecast import Forecast
+from pipeline.forecasting.tables import BANDS
 from pipeline.output.style import BLUE, GREY, INK, ORANGE, PALETTE, date_axis, drawing
 from pipeline.output.text import figure as number
 from pipeline.output.text import with_interval
@@ -48,11 +49,11 @@ def draw_forecast(fit: Fit, forecast: Forecast, folder: Path, suffix: str) -> No
 def fan(axes: Axes, rows: pd.DataFrame, colour: str | None = None, ticks: int = 7) -> None:
     """Median and intervals, in one colour for the fit and another for the forecast unless one is given."""
     fitted = int((rows["period"] == "fit").sum())
-    parts = (
-        [(rows, colour, "")]
-        if colour
-        else [(rows[:fitted], BLUE, "Fit"), (rows[max(fitted - 1, 0) :], ORANGE, "Forecast")]
-    )
+    ahead = rows[max(fitted - 1, 0) :].copy()
+    if fitted and rows["target"].iloc[0].startswith("cumulative_") and pd.notna(total := ahead["observed"].iloc[0]):
+        # The forecast carries on from the total that was reported, not from the fitted one.
+        ahead.loc[ahead.index[0], ["mean", *BANDS]] = total
+    parts = [(rows, colour, "")] if colour else [(rows[:fitted], BLUE, "Fit"), (ahead, ORANGE, "Forecast")]
     sampled = rows["median"].notna().any()
     for part, shade, stage in parts:
         when = part["date"].to_numpy()
