@@ -63,10 +63,7 @@ def default_ranges(model: Model, setting: Setting) -> dict[str, tuple[float, flo
 def influential(model: Model) -> set[str]:
     """The names on which the flows or the starting state depend."""
     roots = [*(flow.rate for flow in model.flows), *model.initial.values(), *(model.disease_free or {}).values()]
-    used = set[str]().union(*(root.names for root in roots))
-    for label, meaning in reversed(model.meanings.items()):
-        used |= meaning.names if label in used else set()
-    return used
+    return model.reached(roots)
 
 
 def sensitivity(

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from pipeline.cli.console import note, out, warn
 from pipeline.fitting.recipe import Recipe
-from pipeline.fitting.result import Fit
+from pipeline.fitting.result import Fit, named_rows
 from pipeline.forecasting.forecast import Forecast
 from pipeline.output.outlook import today
 from pipeline.output.overview import Overview
@@ -39,7 +39,7 @@ def show_notes(recipe: Recipe) -> None:
 
 
 def show_fit(fit: Fit) -> None:
-    summary = fit.summary[~fit.summary.index.str.endswith("]")]
+    summary = named_rows(fit.summary)
     if fit.posterior is None:
         estimates = fit.least_squares.loc[summary.index]
         rows = [(str(label), *map(figure, row)) for label, row in estimates.iterrows()]

@@ -199,7 +199,7 @@ def _scenario(
     start = _moment(entry.start, formulas.clock, place(formulas.file, "scenarios", key, "from"))
     switch = name(SCENARIO_SWITCH) * apply("step", apply("-", TIME, number(start)))
     meanings = dict(wandering)
-    acting = _reached(steady, [*(flow.rate for flow in steady.flows), *map(name, formulas.hidden)])
+    acting = steady.reached([*(flow.rate for flow in steady.flows), *map(name, formulas.hidden)])
     for parameter, source in entry.set.items():
         keys = "scenarios", key, "set", parameter
         check_known([parameter], steady.parameters, place(formulas.file, *keys), "parameter")
@@ -239,18 +239,9 @@ def _moment(entry: object, clock: Clock, where: str) -> float:
     raise InputError(f"{where}: {quote(entry)} will not do. Give {wanted}.")
 
 
-def _reached(model: Model, roots: list[Expression]) -> set[str]:
-    """The names that these use, directly or through others."""
-    used = set[str]().union(*(root.names for root in roots))
-    for label, value in reversed(model.meanings.items()):
-        if label in used:
-            used |= value.names
-    return used
-
-
 def _check_used(table: RecipeTable, declared: Model, model: Model, formulas: Formulas) -> None:
     roots = [*(flow.rate for flow in model.flows), *model.initial.values(), *formulas.used]
-    used = _reached(model, [*roots, *map(name, declared.parameters)])
+    used = model.reached([*roots, *map(name, declared.parameters)])
     for section, keys in ("priors", table.priors), ("parameters", table.parameters):
         for key in keys:
             if key not in used and key not in declared.parameters:

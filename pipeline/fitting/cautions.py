@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special, stats
 
 from pipeline.arrays import Floats
+from pipeline.errors import listed
 from pipeline.fitting.convergence import MAX_R_HAT, Diagnosis
 from pipeline.fitting.least_squares import Mode
 from pipeline.fitting.prediction import Draws
@@ -16,10 +17,6 @@ from pipeline.model.expression import name
 
 # How many standard errors from chance a pattern in the residuals has to be.
 SURPRISE = 3.3
-
-
-def listed(labels: list[str]) -> str:
-    return " and ".join([", ".join(labels[:-1]), labels[-1]]) if len(labels) > 1 else labels[0]
 
 
 def not_converged(diagnosis: Diagnosis, ess: int, steps: int) -> str:
@@ -155,11 +152,11 @@ def entangled(problem: Problem, best: Mode, draws: Draws | None) -> list[str]:
     lengths = np.linalg.norm(slopes, axis=0)
     slopes = slopes / np.where(lengths > 1e-6, lengths, np.inf)
     twins = (np.abs(slopes.T @ slopes) > 1 - 1e-8) & (len(slopes) > 2)
-    spread = np.sqrt(np.diag(best.covariance))
     # A pair that the data fix to within a few percent may be quoted, however the errors go together.
-    centres = [prior.value(best.point[i]) for i, prior in enumerate(problem.recipe.priors.values())]
-    loose = [spread[i] * np.exp(log_slope) > 0.05 * abs(value) for i, (value, log_slope) in enumerate(centres)]
     if draws is None:
+        spread = np.sqrt(np.diag(best.covariance))
+        centres = [prior.value(best.point[i]) for i, prior in enumerate(problem.recipe.priors.values())]
+        loose = [spread[i] * np.exp(log_slope) > 0.05 * abs(value) for i, (value, log_slope) in enumerate(centres)]
         correlation = best.covariance / np.outer(spread, spread)
     else:
         correlation = np.corrcoef([stats.rankdata(draws[label][:: 1 + draws[label].size // 5000]) for label in labels])

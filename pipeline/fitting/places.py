@@ -49,14 +49,9 @@ def choose_places(
         names = [name]
     if len(names) > MAX_PLACES:
         raise InputError(f"{len(names):,} locations are more than the {MAX_PLACES:,} of one run. Choose with --where.")
-    if isinstance(template, RecipeFile) and "population" not in {
-        *template.table.parameters,
-        *template.model.parameters,
-    }:
+    if isinstance(template, RecipeFile) and not template.has_population:
         if populations is not None or population is not None:
-            raise InputError(
-                f"{template.path}: has no parameter `population` to set. Add one, and use it under [initial]."
-            )
+            template.require_population()
         return [Place(name, None) for name in names]
     if populations is None:
         raise InputError(

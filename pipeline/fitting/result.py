@@ -72,7 +72,12 @@ class Fit:
         return f"Fit of {self.recipe.name}: {'converged' if self.converged else 'NOT CONVERGED'}"
 
     def _table(self) -> pd.DataFrame:
-        return self.summary[~self.summary.index.str.endswith("]")].dropna(axis=1, how="all")
+        return named_rows(self.summary).dropna(axis=1, how="all")
+
+
+def named_rows(summary: pd.DataFrame) -> pd.DataFrame:
+    """Without the drifts' knots and the weekdays."""
+    return summary[~summary.index.str.endswith("]")]
 
 
 def notebook_html(heading: str, table: str, warnings: Sequence[str]) -> str:

@@ -4,14 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
-from scipy.sparse.csgraph import connected_components
 
 from pipeline.analysis.reproduction import Reproduction, infection_terms
 from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.model.derivative import jacobian
 from pipeline.model.expression import ZERO, name
-from pipeline.model.model import Model
+from pipeline.model.model import Model, connected
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,11 +72,7 @@ def seeding(model: Model, flows: list[str]) -> Seeding:
 
 def _people(model: Model, flows: list[str], infections: Floats) -> frozenset[str]:
     """The groups of linked compartments that the counted flows touch. `infections` is the matrix F."""
-    labels = np.array(model.compartments)
-    links = np.zeros((labels.size, labels.size))
-    for flow in model.flows:
-        links[np.ix_(labels == flow.source, labels == flow.target)] = 1
-    group = dict(zip(model.compartments, connected_components(links, directed=False)[1], strict=True))
+    group = {label: members for members in connected(model.compartments, model.flows) for label in members}
     counted = {group[end] for flow in model.flows if flow.name in flows for end in (flow.source, flow.target) if end}
     for one in counted if len(counted) > 1 else ():
         own = [group[label] == one for label in model.infected]

@@ -82,6 +82,14 @@ class RecipeFile:
     def model(self) -> Model:
         return find_model(self.table.model, self.path.parent, place(str(self.path), "model"))
 
+    @property
+    def has_population(self) -> bool:
+        return "population" in {*self.table.parameters, *self.model.parameters}
+
+    def require_population(self) -> None:
+        if not self.has_population:
+            raise InputError(f"{self.path}: has no parameter `population` to set. Add one, and use it under [initial].")
+
     def assumptions(self) -> list[str]:
         """A recipe states its own."""
         return []
@@ -121,10 +129,7 @@ class RecipeFile:
         model, series = self.model, self.series(location, end=end, as_of=as_of)
         document = deepcopy(dict(self.document))
         if population is not None:
-            if "population" not in {**self.table.parameters, **model.parameters}:
-                raise InputError(
-                    f"{self.path}: has no parameter `population` to set. Add one, and use it under [initial]."
-                )
+            self.require_population()
             document.setdefault("parameters", {})["population"] = population
         columns = {
             key: self._column(key, entry, location, end, as_of)

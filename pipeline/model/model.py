@@ -92,6 +92,14 @@ class Model:
                 fixed.add(label)
         return frozenset(fixed.intersection(self.parameters))
 
+    def reached(self, roots: Iterable[Expression]) -> set[str]:
+        """The names that these use, directly or through others."""
+        used = set[str]().union(*(root.names for root in roots))
+        for label, meaning in reversed(self.meanings.items()):
+            if label in used:
+                used |= meaning.names
+        return used
+
     def inline(self, expressions: Sequence[Expression], keep: Collection[str] = ()) -> list[Expression]:
         """Write out every definition and parameter but those in `keep`."""
         written: dict[str, Expression] = {}

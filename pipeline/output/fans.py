@@ -14,7 +14,7 @@ from pipeline.fitting.recipe import Recipe
 from pipeline.fitting.result import Fit
 from pipeline.fitting.stream import Stream
 from pipeline.forecasting.forecast import Forecast
-from pipeline.forecasting.tables import BANDS
+from pipeline.output.outlook import BANDS, rows_of
 from pipeline.output.style import BLUE, GREY, INK, ORANGE, PALETTE, date_axis, drawing
 from pipeline.output.text import figure as number
 from pipeline.output.text import with_interval
@@ -40,7 +40,7 @@ def draw_forecast(fit: Fit, forecast: Forecast, folder: Path, suffix: str) -> No
     with drawing(folder / f"compartments.{suffix}", 10, 0.6 + 2.4 * rows) as figure:
         for i, label in enumerate(shown):
             axes = figure.add_subplot(rows, columns, i + 1)
-            fan(axes, _target(forecast.compartments, label), ticks=4)
+            fan(axes, rows_of(forecast.compartments, label), ticks=4)
             axes.set_title(label)
         figure.supylabel("Size of the compartment", fontsize=10)
         _legend(figure)
@@ -52,7 +52,7 @@ def fan(axes: Axes, rows: pd.DataFrame, colour: str | None = None, ticks: int = 
     ahead = rows[max(fitted - 1, 0) :].copy()
     if fitted and rows["target"].iloc[0].startswith("cumulative_") and pd.notna(total := ahead["observed"].iloc[0]):
         # The forecast carries on from the total that was reported, not from the fitted one.
-        ahead.loc[ahead.index[0], ["mean", *BANDS]] = total
+        ahead.loc[ahead.index[0], BANDS] = total
     parts = [(rows, colour, "")] if colour else [(rows[:fitted], BLUE, "Fit"), (ahead, ORANGE, "Forecast")]
     sampled = rows["median"].notna().any()
     for part, shade, stage in parts:
@@ -94,10 +94,6 @@ def evened(rows: pd.DataFrame, stream: Stream) -> pd.DataFrame:
     return rows.assign(**{column: rows[column] / lengths for column in numbers})
 
 
-def _target(table: pd.DataFrame, target: str) -> pd.DataFrame:
-    return table[table["target"] == target]
-
-
 def _data(axes: Axes, rows: pd.DataFrame) -> None:
     size = 3.5 if len(rows) < 150 else 2
     axes.plot(rows["date"].to_numpy(), rows["observed"], "o", color=INK, markersize=size, label="Reported")
@@ -111,9 +107,9 @@ def _legend(figure: Figure) -> None:
 def _reports(figure: Figure, recipe: Recipe, table: pd.DataFrame) -> None:
     grid = figure.add_gridspec(len(recipe.streams), 2)
     for i, stream in enumerate(recipe.streams):
-        panels = {per_period(stream): evened(_target(table, stream.name), stream)}
+        panels = {per_period(stream): evened(rows_of(table, stream.name), stream)}
         if stream.flows:
-            panels[f"{stream.name}, running total"] = _target(table, f"cumulative_{stream.name}")
+            panels[f"{stream.name}, running total"] = rows_of(table, f"cumulative_{stream.name}")
         for j, (label, rows) in enumerate(panels.items()):
             axes = figure.add_subplot(grid[i, j] if stream.flows else grid[i, :])
             fan(axes, rows)
@@ -149,7 +145,7 @@ def _reproduction(figure: Figure, fit: Fit, table: pd.DataFrame) -> None:
             axes.axvline(row[end], color=BLUE, linestyle=":")
         axes.set(title=f"R0 = {with_interval(row)}", xlabel="Basic reproduction number, R0", ylabel="Posterior density")
     axes = figure.add_subplot(grid[2:] if beside else grid[:])
-    fan(axes, _target(table, "Rt"))
+    fan(axes, rows_of(table, "Rt"))
     axes.axhline(1, color=INK, linewidth=0.8, linestyle="--")
     axes.set(title="Rt: above 1 the outbreak grows", ylabel="Effective reproduction number, Rt")
     _legend(figure)
@@ -158,13 +154,13 @@ def _reproduction(figure: Figure, fit: Fit, table: pd.DataFrame) -> None:
 def _scenarios(figure: Figure, recipe: Recipe, table: pd.DataFrame, scenarios: pd.DataFrame) -> None:
     """A row for each scenario: the first stream against the baseline, and what is averted."""
     stream = next((stream for stream in recipe.streams if stream.flows), recipe.streams[0])
-    baseline = evened(_target(table, f"expected_{stream.name}"), stream)
+    baseline = evened(rows_of(table, f"expected_{stream.name}"), stream)
     titles = {scenario.name: scenario.description for scenario in recipe.scenarios}
     groups = list(scenarios.groupby("scenario", sort=False))[:MOST_PANELS]
     grid = figure.subplots(len(groups), 2 if stream.flows else 1, squeeze=False)
     for i, (label, rows) in enumerate(groups):
         axes, colour = grid[i, 0], PALETTE[1 + i % 5]
-        own = evened(_target(rows, f"expected_{stream.name}"), stream)
+        own = evened(rows_of(rows, f"expected_{stream.name}"), stream)
         fan(axes, own, colour)
         centre = baseline["median"].fillna(baseline["mean"])
         axes.plot(baseline["date"].to_numpy(), centre, color=INK, linestyle="--", linewidth=1.2, label="Baseline")
@@ -175,7 +171,7 @@ def _scenarios(figure: Figure, recipe: Recipe, table: pd.DataFrame, scenarios: p
         axes.text(0.02, 0.97, description, transform=axes.transAxes, va="top", bbox=backing)
         axes.set_title(shorten(str(label), 30), loc="left")
         if stream.flows:
-            fan(grid[i, 1], _target(rows, f"averted_{stream.name}"), colour)
+            fan(grid[i, 1], rows_of(rows, f"averted_{stream.name}"), colour)
             grid[i, 1].axhline(0, color=INK, linewidth=0.8)
             grid[i, 1].set_ylabel(f"Total {stream.name} averted")
     note = "Lines are medians, and bands hold 50% and 95% of draws. The dashed line is the baseline."

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pipeline.fitting.cautions import listed
+from pipeline.errors import listed
 from pipeline.fitting.convergence import MAX_R_HAT
 from pipeline.fitting.drift import DEFAULT_SD, LEVEL_SD
 from pipeline.fitting.recipe import Recipe

@@ -45,14 +45,14 @@ def _past(axes: Axes, rows: pd.DataFrame) -> None:
     origins = list(rows.groupby("reference_date"))
     apart = 1 if len(origins) <= CROWDED else int(rows["horizon"].max())
     for i, (_, own) in enumerate(origins[::apart]):
-        when, colour = own["target_end_date"].to_numpy(), ORANGE
+        when = own["target_end_date"].to_numpy()
         for label, low, high, opacity in ("95% interval", 0.025, 0.975, 0.15), ("50% interval", 0.25, 0.75, 0.3):
-            style: dict[str, Any] = {"color": colour, "alpha": opacity, "label": None if i else label}
+            style: dict[str, Any] = {"color": ORANGE, "alpha": opacity, "label": None if i else label}
             if len(own) > 1:
                 axes.fill_between(when, own[low], own[high], linewidth=0, **style)
             else:
                 axes.vlines(when, own[low], own[high], linewidth=4, **style)
-        axes.plot(when, own[0.5], ".-", color=colour, markersize=3, label=None if i else "Forecast, median")
+        axes.plot(when, own[0.5], ".-", color=ORANGE, markersize=3, label=None if i else "Forecast, median")
     seen = rows.dropna(subset="observed").drop_duplicates("target_end_date").sort_values("target_end_date")
     axes.plot(seen["target_end_date"].to_numpy(), seen["observed"], "o", color=INK, markersize=3, label="Reported")
     if (top := rows[0.975].max()) > 30 * (rows[0.5].min() + 1) and rows[0.025].min() >= 0:

@@ -1,9 +1,7 @@
 """The tables of a report, as text."""
 
-import pandas as pd
-
 from pipeline.fitting.recipe import Recipe
-from pipeline.fitting.result import Fit
+from pipeline.fitting.result import Fit, named_rows
 from pipeline.fitting.stream import Stream
 from pipeline.forecasting.forecast import Forecast
 from pipeline.model.notation import as_text
@@ -86,7 +84,7 @@ def reports(stream: Stream) -> Table:
 def fitted(fit: Fit) -> Table:
     """Without the drifts' knots and the weekdays, which summary.csv has."""
     cells = []
-    for label, row in _named(fit).iterrows():
+    for label, row in named_rows(fit.summary).iterrows():
         prior = str(fit.recipe.priors.get(label, "derived" if label in ("R0", "Rc") else "see the methods"))
         if fit.posterior is None:
             numbers = [figure(row["least_squares"]), figure(fit.least_squares.loc[label, "standard_error"])]
@@ -121,10 +119,6 @@ def diagnostics(fit: Fit) -> Table:
     worst = groups.agg({"r_hat": "max", "ess_bulk": "min", "ess_tail": "min"})
     cells = [(label, f"{r_hat:.3f}", figure(bulk), figure(tail)) for label, r_hat, bulk, tail in worst.itertuples()]
     return Table("Convergence", ["Name", "R-hat", "Bulk ESS", "Tail ESS"], cells)
-
-
-def _named(fit: Fit) -> pd.DataFrame:
-    return fit.summary[~fit.summary.index.str.endswith("]")]
 
 
 def _meaning(recipe: Recipe, label: str) -> str:

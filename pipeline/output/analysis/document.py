@@ -56,7 +56,3 @@ def decimals(value: float) -> str:
 
 def state_text(state: Mapping[str, float | None]) -> str:
     return ", ".join(f"{label} = {digits(value, 4)}" for label, value in state.items())
-
-
-def listed(items: Sequence[str]) -> str:
-    return " and ".join([", ".join(items[:-1]), items[-1]] if len(items) > 1 else items)

@@ -6,8 +6,8 @@ from pipeline.analysis.chapter import Chapter
 from pipeline.analysis.outbreak import carriers
 from pipeline.analysis.thresholds import Threshold
 from pipeline.analysis.uncertain import Interval, UncertainChapter
-from pipeline.errors import quote
-from pipeline.output.analysis.document import Block, Heading, Table, decimals, digits, listed
+from pipeline.errors import listed, quote
+from pipeline.output.analysis.document import Block, Heading, Table, decimals, digits
 
 OUTCOMES = {"Rc": "Rc", "peak": "peak", "total_infected": "total infected"}
 _ELASTICITY = "The percentage change in Rc for 1% more of each parameter. The equilibrium moves with it."

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pipeline.analysis.simulation import Simulation
+from pipeline.errors import listed
 from pipeline.model.file import has_equations
-from pipeline.output.analysis.document import Block, Table, digits, listed
+from pipeline.output.analysis.document import Block, Table, digits
 from pipeline.output.analysis.files import write_folder
 from pipeline.output.text import csv_bytes
 

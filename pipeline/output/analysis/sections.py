@@ -7,12 +7,12 @@ from pipeline.analysis.evidence import Evidence
 from pipeline.analysis.formulas import Formulas
 from pipeline.analysis.population import Population
 from pipeline.analysis.stability import MAX_ROUTH_HURWITZ, Equilibrium
-from pipeline.errors import quote
+from pipeline.errors import listed, quote
 from pipeline.model.expression import ZERO, name, number, total
 from pipeline.model.file import has_equations
 from pipeline.model.model import Model
 from pipeline.model.notation import as_text, length
-from pipeline.output.analysis.document import Block, Formula, Heading, Matrix, Table, digits, listed, state_text
+from pipeline.output.analysis.document import Block, Formula, Heading, Matrix, Table, digits, state_text
 from pipeline.output.analysis.equations import LONGEST, right_hand_sides
 
 
