@@ -1,5 +1,7 @@
 """What a reader of a forecast has to be told: that the model has left the range in which it means anything."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pipeline.arrays import Flags
@@ -23,7 +25,7 @@ def about_paths(recipe: Recipe, scenario: Scenario | None, paths: Paths, drawn: 
         cautions.append(
             f"The scenario {scenario.name} begins after the horizon, so it changes nothing. Raise --horizon."
         )
-    for fault, (found, advice) in _faults(recipe, scenario, paths).items():
+    for fault, found, advice in _faults(recipe, scenario, paths):
         if (share := found.any(axis=0).mean()) > NOTABLE:
             first = recipe.clock.label(paths.days[found.any(axis=1).argmax()])
             return [
@@ -33,8 +35,8 @@ def about_paths(recipe: Recipe, scenario: Scenario | None, paths: Paths, drawn: 
     return cautions
 
 
-def _faults(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> dict[str, tuple[Flags, str]]:
-    """Where each happens, `[day, draw]`, and the way out. A cause comes before its effects."""
+def _faults(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> Iterator[tuple[str, Flags, str]]:
+    """Each fault, where it happens, `[day, draw]`, and the way out. A cause comes before its effects."""
     model, count = scenario.model if scenario else recipe.model, paths.states.shape[2]
     some = slice(None, None, -(-count // LOOKED_AT))
     states = paths.states[:, :, some]
@@ -46,14 +48,9 @@ def _faults(recipe: Recipe, scenario: Scenario | None, paths: Paths) -> dict[str
         found = model.evaluator(formulas, [*recipe.priors, SCENARIO_SWITCH]).stacked(known, states[:, 0].shape)
     # Beyond what the solver's error can explain.
     slack = 1e-7 * np.abs(states).sum(axis=1)
-    faults = {}
     for flow, rate in zip(leaving, found, strict=False):
-        faults[f"the flow {flow.name} runs backwards"] = rate < -1e-5 * slack, "Keep its parameters within their range."
+        yield f"the flow {flow.name} runs backwards", rate < -1e-5 * slack, "Keep its parameters within their range."
     for i, label in enumerate(model.compartments):
-        faults[f"{label} falls below zero"] = (
-            states[:, i] < -slack,
-            f"Make the flows out of {label} stop as it empties.",
-        )
+        yield f"{label} falls below zero", states[:, i] < -slack, f"Make the flows out of {label} stop as it empties."
     for stream, share in zip(recipe.streams, found[len(leaving) :], strict=True):
-        faults[f"the `fraction` of {stream.name} is outside 0 to 1"] = (share < 0) | (share > 1 + 1e-9), "Bound it."
-    return faults
+        yield f"the `fraction` of {stream.name} is outside 0 to 1", (share < 0) | (share > 1 + 1e-9), "Bound it."

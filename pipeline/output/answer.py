@@ -16,7 +16,7 @@ QUIET_DAYS = 14
 def answer(fit: Fit, forecast: Forecast, scores: pd.DataFrame | None) -> list[str]:
     """`scores` is the table of a backtest, as `stored_scores` gives it."""
     main = outlooks(forecast.table)[0]
-    return [_growing(forecast, main), how_many(main), _trust(fit, rows_of(forecast.table, main.stream), scores)]
+    return [_growing(forecast, main), how_many(main), _trust(fit, forecast, main, scores)]
 
 
 def how_many(outlook: Outlook) -> str:
@@ -28,8 +28,13 @@ def how_many(outlook: Outlook) -> str:
     return f"In the {span}, to {when}, expect {with_interval(headcount(row), outlook.stream)}."
 
 
-def is_trusted(fit: Fit) -> bool:
-    return _objection(fit) is None
+def is_trusted(fit: Fit, forecast: Forecast) -> bool:
+    return _objection(fit, forecast) is None
+
+
+def is_out_of_range(warnings: Iterable[str]) -> bool:
+    """Whether a forecast's warnings say so of the baseline, and not only of a scenario."""
+    return any(warning.startswith("In the forecast, ") for warning in warnings)
 
 
 def is_unfollowed(warnings: Iterable[str]) -> bool:
@@ -57,11 +62,13 @@ def _growing(forecast: Forecast, main: Outlook) -> str:
     return f"{opening}: {rt}, and the chance that it was above 1 is {percent(chance)}."
 
 
-def _objection(fit: Fit) -> str | None:
+def _objection(fit: Fit, forecast: Forecast) -> str | None:
     if not fit.converged:
         return "Do not trust these numbers: the fit has not converged."
     if is_unfollowed(fit.warnings):
         return "Do not rely on this forecast: the model cannot follow the data to which it was fitted."
+    if is_out_of_range(forecast.warnings):
+        return "Do not rely on this forecast: the model leaves the range in which it means anything."
     if fit.posterior is None:
         return "These numbers come from least squares alone and have no intervals, so do not plan by them."
     if any(stream.totals for stream in fit.recipe.streams):
@@ -69,8 +76,8 @@ def _objection(fit: Fit) -> str | None:
     return None
 
 
-def _trust(fit: Fit, reports: pd.DataFrame, scores: pd.DataFrame | None) -> str:
-    if objection := _objection(fit):
+def _trust(fit: Fit, forecast: Forecast, main: Outlook, scores: pd.DataFrame | None) -> str:
+    if objection := _objection(fit, forecast):
         return objection
     if scores is not None:
         overall = scores[scores.iloc[:, 0].str.endswith("all")].iloc[0]
@@ -78,7 +85,7 @@ def _trust(fit: Fit, reports: pd.DataFrame, scores: pd.DataFrame | None) -> str:
             f"The fit has converged, and when it was repeated at past dates its 95% intervals held what came next in "
             f"{overall['in 95%']} of {overall['scored']} forecasts."
         )
-    seen = reports.dropna(subset="observed")
+    seen = rows_of(forecast.table, main.stream).dropna(subset="observed")
     held = int(seen["observed"].between(seen["lower_95"], seen["upper_95"]).sum())
     rigid = " and allows for no unforeseen change in transmission" * (not fit.recipe.drifts)
     return (

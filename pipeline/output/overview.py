@@ -11,7 +11,7 @@ from urllib.parse import quote
 import numpy as np
 import pandas as pd
 
-from pipeline.output.answer import QUIET_DAYS, is_unfollowed
+from pipeline.output.answer import QUIET_DAYS, is_out_of_range, is_unfollowed
 from pipeline.output.folder import Content
 from pipeline.output.manifest import FORECAST, read_listed, read_manifest
 from pipeline.output.outlook import DAYS_AHEAD, Outlook, outlooks, rows_of, today, trend
@@ -116,7 +116,7 @@ def _read(entry: Entry, room: Path) -> tuple[dict[str, Any], dict[str, Any]]:
         **{f"ahead_{band}": outlook.ahead[band] for band in _BANDS},
         **({} if now is None else {CHANCE: now[CHANCE]} | {f"rt_{band}": now[band] for band in _BANDS}),
         "folder": entry.folder,
-        "problem": _problem(run, outlook),
+        "problem": _problem(run, ahead, outlook),
     }
     text = {
         **{key: numbers[key] for key in ("location", "status", "target", "problem")},
@@ -134,11 +134,13 @@ def _read(entry: Entry, room: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     return numbers, text
 
 
-def _problem(run: Mapping[str, Any], outlook: Outlook) -> str:
+def _problem(run: Mapping[str, Any], ahead: Mapping[str, Any], outlook: Outlook) -> str:
     if not run["converged"]:
         return "The fit has not converged, so do not trust its numbers."
     if is_unfollowed(run["warnings"]):
         return "The model cannot follow the data, so do not rely on its forecast."
+    if is_out_of_range(ahead["warnings"]):
+        return "The model leaves the range in which it means anything, so do not rely on its forecast."
     if outlook.quiet_days >= QUIET_DAYS:
         return f"No {outlook.stream} in the last {outlook.quiet_days:g} days, so Rt rests mostly on assumptions."
     return ""

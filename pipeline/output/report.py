@@ -43,7 +43,7 @@ def report_html(fit: Fit, forecast: Forecast, files: Mapping[str, bytes], backgr
         data_end=moment_text(recipe, recipe.reference),
         version=background.versions["epifit"],
         answer=answer(fit, forecast, scores),
-        trusted=is_trusted(fit),
+        trusted=is_trusted(fit, forecast),
         warnings=[*fit.warnings, *forecast.warnings],
         images=_images(files),
         sampled=fit.posterior is not None,

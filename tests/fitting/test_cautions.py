@@ -3,6 +3,7 @@ import pytest
 
 import pipeline
 from pipeline.fitting.source import SHIPPED
+from pipeline.output.answer import answer
 
 FLOW = 'flow = "move"\nnoise = "poisson"\n[priors]\n'
 COUNTS = [9, 14, 8, 12, 11, 7, 13, 10, 12, 9]
@@ -87,3 +88,18 @@ def test_a_scenario_that_leaves_the_models_range(steady, change, said):
     (warning,) = pipeline.forecast(pipeline.fit(steady(text, COUNTS), least_squares_only=True)).warnings
     assert "scenario odd" in warning
     assert said in warning
+
+
+def test_a_baseline_that_leaves_the_models_range_is_not_to_be_trusted(steady, here):
+    steady(FLOW + 'rate = "gamma(mean=10, sd=5)"', COUNTS)
+    # Of this flow's two sources only the first holds anyone, so only there can it be seen to reverse.
+    (here / "steady.toml").write_text("""
+        compartments = ["A", "B", "C"]
+        parameters = { rate = 10 }
+        initial = { A = 1e6 }
+        flows = { move = "A -> B : rate", death = "A, C -> : 0.001 * (20 - t) * source" }
+    """)
+    fit = pipeline.fit("recipe.toml", ess=400)
+    forecast = pipeline.forecast(fit)
+    assert "the flow death runs backwards" in forecast.warnings[0]
+    assert answer(fit, forecast, None)[2].startswith("Do not rely on this forecast")
