@@ -12,6 +12,7 @@ from pipeline.analysis.equilibria.bifurcation import Bifurcation, bifurcation
 from pipeline.analysis.equilibria.equations import System
 from pipeline.analysis.equilibria.search import find_equilibria, start_count
 from pipeline.analysis.equilibria.stability import Equilibrium, classify
+from pipeline.analysis.extinction import MajorOutbreak, major_outbreak
 from pipeline.analysis.group_shares import GroupShare, group_shares
 from pipeline.analysis.options import AnalysisOptions
 from pipeline.analysis.proofs.boundedness import Population, populations
@@ -76,6 +77,7 @@ class ModelAnalysis:
     obstacle: str | None
     diseases: tuple[DiseaseNumbers, ...]
     matrices: Matrices | None
+    major_outbreak: MajorOutbreak | None
     rc_formulas: SymbolicNextGeneration | None
     r0_formulas: SymbolicNextGeneration | None
     dynamics: Dynamics | None
@@ -178,6 +180,7 @@ def analyze_model(model: Model, options: AnalysisOptions, progress: Progress = s
         obstacle=reproduction.obstacle(values) if rc is None else None,
         diseases=diseases,
         matrices=matrices,
+        major_outbreak=None if rc is None else major_outbreak(day_zero, matrices),
         rc_formulas=formulas(day_zero) if symbolic else None,
         r0_formulas=_uncontrolled(model) if symbolic and r0 is not None and model.controls else None,
         dynamics=dynamics,

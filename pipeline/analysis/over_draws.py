@@ -10,6 +10,7 @@ from pipeline.analysis.equilibria.equations import System
 from pipeline.analysis.equilibria.invasion import Invasion
 from pipeline.analysis.equilibria.search import find_equilibria
 from pipeline.analysis.equilibria.stability import Equilibrium, classify
+from pipeline.analysis.extinction import affordable_draws, major_outbreak
 from pipeline.analysis.options import AnalysisOptions
 from pipeline.analysis.reproduction.day_zero import DayZero
 from pipeline.analysis.reproduction.diseases import Disease
@@ -58,6 +59,10 @@ class PosteriorAnalysis:
     rc_day_0: Interval | None
     rc_time_average: Interval | None
     chance_above_1: float | None
+    # The chances of a major outbreak, from one case and from the first cases; and why there are none.
+    major_outbreak: dict[str, Interval | None] | None
+    major_outbreak_from_initial: Interval | None
+    why_no_major_outbreak: str | None
     diseases: tuple[DiseaseIntervals, ...]
     obstacle: str | None
     disease_free: dict[str, Interval | None] | None
@@ -104,6 +109,8 @@ def over_draws(model: Model, draws: Values, options: AnalysisOptions) -> Posteri
     chosen = size.affordable(elastic, periodic=day_zero.periodic, draws=count, fitted=draws)
     parts = ["endemic equilibria"] if size.large and kind == "constant" else []
     cautions += size.caution([*parts, *missing_elasticities(chosen, elastic)])
+    few = np.linspace(0, day_zero.size - 1, min(day_zero.size, affordable_draws(model))).astype(np.intp)
+    outbreak = major_outbreak(DayZero(model, select(draws, few))) if exists.any() else None
     return PosteriorAnalysis(
         model=model,
         draws=day_zero.size,
@@ -112,6 +119,9 @@ def over_draws(model: Model, draws: Values, options: AnalysisOptions) -> Posteri
         rc_day_0=_interval(reproduction.rc_day_0(values)) if exists.any() else None,
         rc_time_average=_interval(rc if kind == "constant" else reproduction.rc_time_average(values)),
         chance_above_1=float((rc[exists] > 1).mean()) if exists.any() else None,
+        major_outbreak=outbreak and _intervals(outbreak.chances),
+        major_outbreak_from_initial=outbreak and _interval(outbreak.from_initial),
+        why_no_major_outbreak=outbreak.obstacle if outbreak else obstacle,
         diseases=_each_disease(day_zero, some, typical, chosen) if exists.any() else (),
         obstacle=obstacle,
         disease_free=disease_free,

@@ -2,7 +2,8 @@
 
 import gc
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -24,6 +25,18 @@ def use_cores(count: int | None) -> Iterator[None]:
         yield
     finally:
         _LIMIT.reset(token)
+
+
+def in_threads(work: Callable[[int], None], items: Sequence[int], on_item: Callable[[float], None]) -> None:
+    """For compiled work that lets go of the GIL. `on_item` is told the share that is done, in the caller's thread."""
+    threads = min(cores(), len(items))
+    pool = ThreadPoolExecutor(threads) if threads > 1 else None
+    try:
+        for done, _ in enumerate(pool.map(work, items) if pool else map(work, items), start=1):
+            on_item(done / len(items))
+    finally:
+        if pool:
+            pool.shutdown(cancel_futures=True)
 
 
 def tune_garbage_collection() -> None:

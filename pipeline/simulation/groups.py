@@ -24,7 +24,7 @@ def with_sums(model: Model, run: Trajectory) -> Trajectory:
         for parts, values in zip(table_columns(model).values(), states.T, strict=True)
     ]
     peaks, times = np.array(found).T
-    return replace(run, states=states, peaks=peaks, peak_times=times)
+    return replace(run, states=states, peaks=peaks, peak_times=times, unsummed=run.states)
 
 
 def _peak(run: Trajectory, values: Floats) -> tuple[float, float]:

@@ -36,11 +36,15 @@ SHORTEST = 1e-6
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation(Qualified):
-    """`varied` names what a sweep changes, such as `beta` or `I(0)`; `settings` holds its values for each run."""
+    """`varied` names what a sweep changes, such as `beta` or `I(0)`; `settings` holds its values for each run.
+
+    `models` have those values.
+    """
 
     model: Model
     varied: tuple[str, ...]
     settings: tuple[tuple[float | str, ...], ...]
+    models: tuple[Model, ...]
     runs: tuple[Trajectory, ...]
     cautions: tuple[Caution, ...]
 
@@ -53,8 +57,8 @@ class Simulation(Qualified):
             dict(zip(self.varied, setting, strict=True))
             | {"t": one.times[one.daily]}
             | dict(zip(table_columns(self.model), one.states[one.daily].T, strict=True))
-            | _outputs(model, one)
-            for setting, model, one in zip(self.settings, self._models(), self.runs, strict=True)
+            | imported_outputs(model, one.times[one.daily], one.states[one.daily])
+            for setting, model, one in zip(self.settings, self.models, self.runs, strict=True)
         ]
         return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
@@ -70,12 +74,6 @@ class Simulation(Qualified):
         ]
         return pd.DataFrame(rows, columns=[*self.varied, "compartment", "peak", "t", "final"])
 
-    def _models(self) -> list[Model]:
-        """The model of each run, where its table needs it."""
-        if not self.model.imported.outputs:
-            return [self.model] * len(self.runs)
-        return [changed(self.model, dict(zip(self.varied, setting, strict=True))) for setting in self.settings]
-
     def label(self, index: int) -> str:
         values = (value if isinstance(value, str) else f"{value:.10g}" for value in self.settings[index])
         return ", ".join(f"{name} = {value}" for name, value in zip(self.varied, values, strict=True))
@@ -84,12 +82,11 @@ class Simulation(Qualified):
         return f"Simulation of {self.model.name}\n{self.peaks.to_string(index=False)}"
 
 
-def _outputs(model: Model, one: Trajectory) -> dict[str, Floats]:
-    """The columns of an imported model's species that are not compartments."""
+def imported_outputs(model: Model, times: Floats, states: Floats) -> dict[str, Floats]:
+    """The columns of an imported model's species that are not compartments, from `states[row, column]`."""
     if not (labels := model.imported.outputs):
         return {}
-    times = one.times[one.daily]
-    values = {"t": times} | dict(zip(model.compartments, one.states[one.daily].T, strict=True))
+    values = {"t": times} | dict(zip(model.compartments, states.T, strict=True))
     return dict(zip(labels, model.evaluator([name(x) for x in labels]).stacked(values, times.shape), strict=True))
 
 
@@ -126,7 +123,12 @@ def simulate(
     varied = tuple(f"{label}(0)" if first_member(base, label) in base.compartments else label for label in labels)
     settings = tuple(tuple(_setting(one, label) for label in labels) for one in models)
     return Simulation(
-        base, varied, settings, tuple(with_sums(base, one) for one in runs), tuple(dict.fromkeys(cautions))
+        base,
+        varied,
+        settings,
+        tuple(models),
+        tuple(with_sums(base, one) for one in runs),
+        tuple(dict.fromkeys(cautions)),
     )
 
 
@@ -182,6 +184,8 @@ def _check_size(models: Sequence[Model], span: float, method: str) -> None:
 
 
 def _check_method(method: str, step: float | None, unit: TimeUnit) -> None:
+    if method in ("exact", "binomial"):
+        raise InputError(f"{option('method', method)} goes with {option('stochastic', True)}. Add that, or remove it.")
     if method not in METHODS:
         raise InputError(f"{option('method')} cannot be {quote(method)}. {suggest(str(method), METHODS)}")
     if step is None:

@@ -51,6 +51,8 @@ class Trajectory:
     # Says which compartment goes below zero, if one does.
     warning: str | None
     event_times: Floats
+    # With strata or stages, `states` may hold the sums that tables show. These are then the model's own.
+    unsummed: Floats | None = None
 
 
 def run(solver: Solver, span: float, method: str = "auto", step: float | None = None) -> Trajectory:

@@ -49,7 +49,7 @@ def load(source: str) -> ModuleType:
 @cache
 def _shared_code() -> str:
     """Numba does not notice a change in the code that a module imports."""
-    return "".join(path.read_text(encoding="utf-8") for path in sorted(KERNELS.glob("*.py")))
+    return "".join(path.read_text(encoding="utf-8") for path in sorted(KERNELS.rglob("*.py")))
 
 
 def _import(label: str, source: str, entry: Path, *, reuse: bool) -> None:

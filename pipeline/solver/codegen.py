@@ -63,7 +63,7 @@ class Rates:
 def generate(model: Model, counters: Sequence[Expression]) -> Rates:
     """Code for the rate of change of each compartment, and then of each counter, in a block of draws."""
     outputs, switches = _rates_of_change(model, counters)
-    return replace(_write(model, outputs, [TIME, name(_MIDDLE)], LANES), switches=switches)
+    return replace(write_code(model, outputs, [TIME, name(_MIDDLE)], LANES), switches=switches)
 
 
 def generate_jacobian(model: Model, counters: Sequence[Expression]) -> tuple[Rates, Flags] | None:
@@ -71,7 +71,7 @@ def generate_jacobian(model: Model, counters: Sequence[Expression]) -> tuple[Rat
 
     The flags say which entries those are. None if the code would be too long.
     """
-    outputs = _with_lines(model, _rates_of_change(model, counters)[0])
+    outputs = with_lines(model, _rates_of_change(model, counters)[0])
     if len(outputs) > MOST_JACOBIAN_ROWS or len(walk(outputs)) > MOST_DERIVED_OPERATIONS:
         return None
     entries = jacobian(outputs, model.compartments)
@@ -80,7 +80,7 @@ def generate_jacobian(model: Model, counters: Sequence[Expression]) -> tuple[Rat
     slopes = [*derivatives(outputs, "t"), *(entry for entry in entries if entry is not ZERO)]
     if len(walk(slopes)) + len(slopes) > MOST_JACOBIAN_OPERATIONS:
         return None
-    return _write(model, slopes, [TIME, name(_MIDDLE)], LANES), nonzero
+    return write_code(model, slopes, [TIME, name(_MIDDLE)], LANES), nonzero
 
 
 def _rates_of_change(model: Model, counters: Sequence[Expression]) -> tuple[list[Expression], list[Expression]]:
@@ -98,19 +98,20 @@ def _lines(model: Model) -> dict[str, tuple[Expression, Expression]]:
     return {label: (name(f"{label}.intercept"), name(f"{label}.slope")) for label in model.forcings}
 
 
-def _with_lines(model: Model, outputs: list[Expression]) -> list[Expression]:
+def with_lines(model: Model, outputs: list[Expression]) -> list[Expression]:
+    """With each forcing written as a function of time."""
     return substitute(outputs, {label: a + b * TIME for label, (a, b) in _lines(model).items()})
 
 
 def generate_amounts(model: Model) -> Rates:
     """Code for the amount of each move of each event, in one draw."""
     outputs = model.expand([move.rate for event in model.events for move in event.moves])
-    return _write(model, outputs, [TIME], 1)
+    return write_code(model, outputs, [TIME], 1)
 
 
-def _write(model: Model, outputs: list[Expression], times: list[Expression], lanes: int) -> Rates:
+def write_code(model: Model, outputs: list[Expression], times: list[Expression], lanes: int) -> Rates:
     """Code that reads rows of `lanes` numbers: `times`, the state, the inputs, the forcings."""
-    outputs = _with_lines(model, outputs)
+    outputs = with_lines(model, outputs)
     leading = [*times, *map(name, model.compartments)]
     trailing = [part for line in _lines(model).values() for part in line]
     operations = [node for node in depending(outputs, [node.name for node in leading + trailing]) if node.args]

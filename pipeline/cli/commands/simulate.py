@@ -22,10 +22,13 @@ def command(
     vary: Annotated[
         list[str] | None, Option(metavar="NAME=A,B,C", help="Overlay runs with these values. Repeatable.")
     ] = None,
-    method: Annotated[str, Option(metavar="auto|dormand-prince|stiff|rk4", help="How to integrate.")] = "auto",
-    step: Annotated[
-        float | None, Option(metavar="H", help="The step of rk4, in the model's unit; by default, 0.01.")
-    ] = None,
+    method: Annotated[
+        str, Option(metavar="NAME", help="dormand-prince, stiff or rk4; with --stochastic, exact or binomial.")
+    ] = "auto",
+    step: Annotated[float | None, Option(metavar="H", help="The step of rk4 or binomial, in the model's unit.")] = None,
+    stochastic: Annotated[bool, Option("--stochastic", help="Run with whole people and chance.")] = False,
+    runs: Annotated[int | None, Option(metavar="N", help="How many stochastic runs; by default, 1,000.")] = None,
+    seed: Annotated[int | None, Option(metavar="S", help="The same seed gives the same stochastic runs.")] = None,
     csv: Annotated[bool, Option("--csv", help="Print the table; write no files without --out.")] = False,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="Where the files go; by default, simulations/MODEL.")
@@ -47,10 +50,25 @@ def command(
     if folder:
         check_folder(folder, "simulation", figure_format)
     sweeps = {label: split_values(text) for label, text in assignments("--vary", vary, "beta=0.1,0.2").items()}
-    found = simulate(loaded, days, set=assignments("--set", changes, "beta=0.3"), vary=sweeps, method=method, step=step)
+    with console.progress_bars() as progress:
+        found = simulate(
+            loaded,
+            days,
+            set=assignments("--set", changes, "beta=0.3"),
+            vary=sweeps,
+            method=method,
+            step=step,
+            stochastic=stochastic,
+            runs=runs,
+            seed=seed,
+            progress=progress,
+        )
     if folder:
         found.save(folder, figures=not no_figures, figure_format=figure_format)
     typer.echo(csv_bytes(found.table).decode().rstrip("\n") if csv else found.text)
+    if csv and stochastic:
+        # The table does not say by which method it was made.
+        console.note(" ".join(found.text.split("\n\n")[0].split()))
     for note in note_texts(found.cautions):
         console.note(note)
     for warning in found.warnings:

@@ -10,7 +10,7 @@ from numba import njit
 from numba.extending import register_jitable
 
 from pipeline.solver.kernels.block import OPTIONS
-from pipeline.solver.kernels.vector_math import log
+from pipeline.solver.kernels.vector_math import log, log1p
 
 # Stirling's series has 12 digits from here on.
 LARGE = 8
@@ -51,10 +51,7 @@ def add_log_likelihood(observed: Any, expected: Any, dispersion: Any, total: Any
         y, means, k = observed[period], expected[period], dispersion[0 if is_shared else period]
         for d in range(total.size):
             mean, both = abs(means[d]) if means[d] >= -ROUNDING else np.nan, y + k[d]
-            # log(1 + x), with the digits that the sum loses put back.
-            x = (mean - y) / both
-            near_one = 1 + x
-            total[d] -= both * (log(near_one) + (x - (near_one - 1)) / near_one)
+            total[d] -= both * log1p((mean - y) / both)
         if y > 0:
             for d in range(total.size):
                 total[d] += y * log(abs(means[d]) / y) - 0.5 * log(1 + y / k[d])

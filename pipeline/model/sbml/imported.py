@@ -13,3 +13,5 @@ class Imported:
     cautions: tuple[Caution, ...] = ()
     # The file's species that became parameters or definitions. A simulation's table has a column for each.
     outputs: tuple[str, ...] = ()
+    # The reactions that are more than one individual's move, and so became several flows or a faster one.
+    several_at_once: tuple[str, ...] = ()

@@ -20,7 +20,7 @@ from pipeline.output.equations import LONGEST, right_hand_sides
 
 def model_facts(analysis: ModelAnalysis, cautions: Sequence[Caution]) -> dict[str, Any]:
     model, day_zero, dynamics = analysis.model, analysis.day_zero, analysis.dynamics
-    large = analysis.size.large
+    large, outbreak = analysis.size.large, analysis.major_outbreak
     matrices, formulas = None if large else analysis.matrices, analysis.rc_formulas
     free = dynamics and dynamics.disease_free
     equilibria = dynamics.endemic if dynamics else ()
@@ -34,6 +34,9 @@ def model_facts(analysis: ModelAnalysis, cautions: Sequence[Caution]) -> dict[st
         "disease_free": None if day_zero.disease_free is None else day_zero.named(day_zero.disease_free),
         "endemic": equilibria if model.infected else [],
         "shares": analysis.shares,
+        "major_outbreak": outbreak and {label: chance[0] for label, chance in outbreak.chances.items()},
+        "major_outbreak_from_initial": outbreak and outbreak.from_initial[0],
+        "why_no_major_outbreak": outbreak.obstacle if outbreak else analysis.obstacle,
         "elasticities": analysis.elasticities,
         "thresholds": {label: found.value for label, found in analysis.thresholds.items()},
         "why_no_Rc": analysis.obstacle,
@@ -73,6 +76,8 @@ def posterior_facts(analysis: PosteriorAnalysis, cautions: Sequence[Caution]) ->
         "Rc_day_0": analysis.rc_day_0,
         "Rc_time_average": analysis.rc_time_average,
         "disease_free": analysis.disease_free,
+        "major_outbreak": analysis.major_outbreak,
+        "major_outbreak_from_initial": analysis.major_outbreak_from_initial,
         "elasticities": analysis.elasticities,
         "thresholds": analysis.thresholds,
     }
@@ -82,6 +87,7 @@ def posterior_facts(analysis: PosteriorAnalysis, cautions: Sequence[Caution]) ->
         "basis": _basis(analysis.typical),
         "diseases": [_disease(one, _median) for one in analysis.diseases],
         "endemic": analysis.endemic(),
+        "why_no_major_outbreak": analysis.why_no_major_outbreak,
         "why_no_Rc": analysis.obstacle,
         **_qualifications(cautions),
         "draws": analysis.draws,

@@ -14,11 +14,14 @@ from pipeline.errors import listed
 from pipeline.formula.expression import ZERO
 from pipeline.formula.notation import as_text
 from pipeline.model.model import Model
+from pipeline.option_names import option
 from pipeline.output.document.blocks import Block, Formula, Heading, Matrix, Table, digits, state_text
 from pipeline.output.document.dynamics import local_stability
+from pipeline.solver.stochastic.individuals import continuous_compartments
 
 # With strata or stages, F and V are listed for no more infected compartments than this.
 MOST_WRITTEN_OUT = 8
+MOST_CHANCES = 40
 SEVERAL = (
     "The model holds several diseases, strains or separate chains of infection. Each has its own R0 and Rc in a "
     "population free of them all. Its invasion number is its Rc where the others are endemic."
@@ -90,6 +93,37 @@ def basis_blocks(day_zero: DayZero) -> Iterator[Block]:
         sentences.append(f"Infection can first spread {unit.at(day_zero.moment)}.")
     if basis.sentence:
         yield " ".join(sentences)
+
+
+def outbreak_section(analysis: ModelAnalysis) -> Iterator[Block]:
+    if (found := analysis.major_outbreak) is None:
+        return
+    yield from outbreak_opening(analysis.day_zero, found.obstacle)
+    if found.obstacle is None:
+        rows = [(label, digits(chance[0])) for label, chance in found.chances.items()]
+        yield Table(["one case in", "chance"], rows[:MOST_CHANCES])
+        if rows[MOST_CHANCES:]:
+            yield f"The JSON has the other {len(rows) - MOST_CHANCES:,}."
+        if not math.isnan(found.from_initial[0]):
+            yield f"From all who are infected at the start, the chance is {digits(found.from_initial[0])}."
+
+
+def outbreak_opening(day_zero: DayZero, obstacle: str | None) -> Iterator[Block]:
+    """What the chances mean, or why there are none."""
+    yield Heading("Chance of a major outbreak")
+    runs = f"simulate the model with {option('stochastic', True)}"
+    if obstacle:
+        yield f"None is given, since {obstacle}." + (f" To count outbreaks, {runs}." if day_zero.periodic else "")
+        return
+    text = "This is the chance that infection escapes early extinction in a large population, by the branching process."
+    if day_zero.basis.kind != "constant":
+        text += (
+            f" It would hold if the rates stayed as they are {day_zero.model.time_unit.at(day_zero.moment)}, but they "
+            f"change. To allow for that, {runs}."
+        )
+    if levels := [label for label in continuous_compartments(day_zero.model) if label in day_zero.model.infected_set]:
+        text += f" There is no first case in {listed(levels[:6])}, which is a level and no count of individuals."
+    yield text
 
 
 def shares_section(analysis: ModelAnalysis) -> Iterator[Block]:

@@ -20,6 +20,7 @@ _SECTIONS = (
     dynamics.bounds_section,
     reproduction.disease_free_section,
     reproduction.reproduction_section,
+    reproduction.outbreak_section,
     reproduction.shares_section,
     reproduction.diseases_section,
     dynamics.endemic_section,

@@ -9,7 +9,7 @@ from pipeline.analysis.reproduction.thresholds import Threshold
 from pipeline.analysis.sensitivity import OUTCOMES
 from pipeline.errors import listed, quote
 from pipeline.output.document.blocks import Block, Heading, Table, decimals, digits
-from pipeline.output.document.reproduction import SEVERAL, basis_blocks, invasion_text
+from pipeline.output.document.reproduction import MOST_CHANCES, SEVERAL, basis_blocks, invasion_text, outbreak_opening
 
 _ELASTICITY = "The percentage change in Rc for 1% more of each parameter. The equilibrium moves with it."
 
@@ -96,6 +96,12 @@ def posterior_sections(analysis: PosteriorAnalysis) -> Iterator[Block]:
     yield _interval_table("", {"R0": analysis.r0, "Rc": analysis.rc}, analysis.draws)
     if analysis.draws > 1:
         yield f"Rc is above 1 in {analysis.chance_above_1:.1%} of the draws."
+    yield from outbreak_opening(analysis.typical, analysis.why_no_major_outbreak)
+    if analysis.major_outbreak and not analysis.why_no_major_outbreak:
+        chances = {f"one case in {x}": chance for x, chance in list(analysis.major_outbreak.items())[:MOST_CHANCES]}
+        if analysis.major_outbreak_from_initial:
+            chances["all the first cases"] = analysis.major_outbreak_from_initial
+        yield _interval_table("from", chances, analysis.draws)
     if analysis.diseases:
         yield Heading("Each disease")
         yield f"{SEVERAL} Invasion numbers are at the parameters' medians."

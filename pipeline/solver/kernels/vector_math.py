@@ -1,13 +1,16 @@
-"""exp and log for compiled loops, right to the last digit or two.
+"""exp and log for compiled loops and for a `Vector`, right to the last digit or two.
 
 The C library's take one number at a time, and one call in a loop keeps all of that loop from using vector
 instructions. These have no call and no branch. `benchmarks/kernels.py` measures what they save.
 """
 
+from typing import Any
+
 import numpy as np
 from numba.extending import register_jitable
 
 from pipeline.solver.kernels.block import OPTIONS
+from pipeline.solver.kernels.vectors import as_bits, as_float, where
 
 LOG_TWO = np.log(2)
 # The same in two parts, of which the first has so few bits that its product with an exponent is exact.
@@ -20,8 +23,8 @@ ROUNDER = 1.5 * 2.0**52
 LOWEST, HIGHEST = -708.0, 709.0
 
 
-@register_jitable(**OPTIONS)
-def exp(x: float) -> float:
+@register_jitable(**OPTIONS, forceinline=True)
+def exp(x: Any) -> Any:
     """2^n exp(r), with the Taylor series of exp(r) for an r within log(2) / 2 of 0."""
     rounded = x * (1 / LOG_TWO) + ROUNDER
     n = rounded - ROUNDER
@@ -31,22 +34,29 @@ def exp(x: float) -> float:
     low = 1 / 2 + r * (1 / 6) + r2 * (1 / 24 + r * (1 / 120))
     middle = 1 / 720 + r * (1 / 5040) + r2 * (1 / 40320 + r * (1 / 362880))
     high = 1 / 3628800 + r * (1 / 39916800) + r2 * (1 / 479001600)
-    power = np.int64((np.float64(rounded).view(np.int64) << 52) + ONE).view(np.float64)
+    power = as_float((as_bits(rounded) << 52) + ONE)
     value = (1 + (r + r2 * (low + r4 * (middle + r4 * high)))) * power
-    return float(0.0 if x < LOWEST else np.inf if x > HIGHEST else value)
+    return where(x < LOWEST, 0.0, where(x > HIGHEST, np.inf, value))
 
 
-@register_jitable(**OPTIONS)
-def log(x: float) -> float:
+@register_jitable(**OPTIONS, forceinline=True)
+def log(x: Any) -> Any:
     """NaN for what is not finite and positive."""
-    bits = np.float64(x).view(np.int64)
+    bits = as_bits(x)
     exponent = (bits + (ONE - ROOT_HALF)) >> 52 & 0x7FF
-    near_one = np.int64(bits - (exponent << 52) + ONE).view(np.float64)
-    power = np.int64(exponent | TWO_52).view(np.float64) - (2.0**52 + 1023)
+    near_one = as_float(bits - (exponent << 52) + ONE)
+    power = as_float(exponent | TWO_52) - (2.0**52 + 1023)
     # log(m) = 2 atanh((m - 1) / (m + 1))
     s = (near_one - 1) / (near_one + 1)
     z = s * s
     z2 = z * z
     low = 1 + z * (1 / 3) + z2 * (1 / 5 + z * (1 / 7))
     high = 1 / 9 + z * (1 / 11) + z2 * (1 / 13 + z * (1 / 15) + z2 * (1 / 17 + z * (1 / 19)))
-    return float(power * LOG_TWO + 2 * s * (low + z2 * z2 * high) if 1e-307 < x < 1e307 else np.nan)
+    return where((x > 1e-307) & (x < 1e307), power * LOG_TWO + 2 * s * (low + z2 * z2 * high), np.nan)
+
+
+@register_jitable(**OPTIONS, forceinline=True)
+def log1p(x: Any) -> Any:
+    """log(1 + x), with the digits that the sum loses put back."""
+    near_one = 1 + x
+    return log(near_one) + (x - (near_one - 1)) / near_one

@@ -1,12 +1,12 @@
 """Reactions to flows, which add up to the same equations."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from pipeline.errors import InputError, quote
-from pipeline.formula.expression import ZERO, Expression, number, total
+from pipeline.formula.expression import ONE, ZERO, Expression, number, total
 from pipeline.formula.terms import Expander, summands
 from pipeline.model.model import Flow
 from pipeline.model.sbml.reading.document import place_of
@@ -27,6 +27,16 @@ def reaction_flows(symbols: Symbols, groups: Mapping[str, str]) -> list[Flow]:
             flow = Flow(f"{label}_{target or source}" if i else label, source, target, count * rate)
             flows += _both_ways(flow) if reaction.getReversible() else [flow]
     return flows
+
+
+def several_at_once(symbols: Symbols, read: Collection[str]) -> tuple[str, ...]:
+    """The reactions that do more than move one individual, and add one to totals that are not `read` by any rate."""
+    found = []
+    for reaction in symbols.model.getListOfReactions():
+        changes = {label: x for label, x in _changes(reaction, symbols).items() if label in read or x is not ONE}
+        if [count for _, _, count in _routes(changes)] not in ([], [ONE]):
+            found.append(reaction.getId())
+    return tuple(found)
 
 
 def _changes(reaction: Any, symbols: Symbols) -> dict[str, Expression]:

@@ -21,7 +21,7 @@ from pipeline.model.sbml.names import one_line
 from pipeline.model.sbml.reading.document import parse_document, unsupported
 from pipeline.model.sbml.reading.events import Timeline, read_events
 from pipeline.model.sbml.reading.infected import infer_infected
-from pipeline.model.sbml.reading.reactions import joined, reaction_flows
+from pipeline.model.sbml.reading.reactions import joined, reaction_flows, several_at_once
 from pipeline.model.sbml.reading.symbols import Symbols
 from pipeline.model.sbml.reading.time_unit import WAY_OUT, stated_unit
 from pipeline.model.sbml.reading.xml_file import read_xml
@@ -69,7 +69,8 @@ def read_sbml(path: Path, infected: Sequence[str] | None = None) -> Model:
     if len(text.encode()) > MAX_BYTES:
         raise InputError(f"{file}: would be over {MAX_BYTES:,} bytes as a model file. Use a smaller model.")
     outputs = tuple(label for label in symbols.species if label not in model.compartments)
-    return replace(parse_model(text, file), imported=Imported(tuple(cautions), outputs))
+    several = several_at_once(symbols, model.reached(flow.rate for flow in model.flows))
+    return replace(parse_model(text, file), imported=Imported(tuple(cautions), outputs, several))
 
 
 def _as_exported(path: Path, ours: Annotation, label: str) -> Model | None:

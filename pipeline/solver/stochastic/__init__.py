@@ -1,0 +1,1 @@
+"""Run a model with whole people and chance: each flow is an event that moves one individual."""
