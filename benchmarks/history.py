@@ -19,8 +19,8 @@ from pipeline.evaluation.plan import plan_backtest
 from pipeline.evaluation.scores import all_scores
 from pipeline.fit_options import BACKTEST_ESS, HORIZON, FitOptions
 from pipeline.fitting.density.problem import Problem
-from pipeline.fitting.fit import sample_posterior
 from pipeline.fitting.optimize.least_squares import least_squares
+from pipeline.fitting.sample import sample_posterior
 from pipeline.forecasting.paths import Projector
 from pipeline.forecasting.tables import HUB_LEVELS, quantiles
 from pipeline.formula.expression import number
@@ -64,7 +64,7 @@ def forecasts(recipe):
     """The ends of the weeks ahead, and their quantiles: `[candidate, week, level]`."""
     problem = Problem(recipe)
     estimate = least_squares(problem, np.random.default_rng(0), polish=False)
-    draws, _ = problem.unknowns.draws(sample_posterior(problem, estimate, FitOptions(ess=BACKTEST_ESS)).points)
+    draws, _ = problem.unknowns.draws(sample_posterior(problem, estimate, FitOptions(ess=BACKTEST_ESS)).run.points)
     found = []
     for settings in CANDIDATES.values():
         weekly = (

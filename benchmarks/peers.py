@@ -24,8 +24,8 @@ from speed import POPULATION, waves
 import pipeline
 from pipeline.fit_options import FitOptions
 from pipeline.fitting.density.problem import Problem
-from pipeline.fitting.fit import sample_posterior
 from pipeline.fitting.optimize.least_squares import least_squares
+from pipeline.fitting.sample import sample_posterior
 
 # By the weeks of data: the peer's steps of warm-up, and its draws.
 STEPS = {8: (200, 1500), 80: (60, 300)}
@@ -100,7 +100,7 @@ def compare(weeks, folder):
     rates = []
     for seed in range(3):
         began = time.process_time()
-        run = sample_posterior(problem, estimate, FitOptions(seed=seed))
+        run = sample_posterior(problem, estimate, FitOptions(seed=seed)).run
         rates.append(min(run.diagnosis.ess.values()) / (time.process_time() - began))
     potential, some = potential_of(problem), run.points[::1000]
     gap = np.ptp(problem.log_density(some) + np.array(list(map(jax.jit(potential), some))))

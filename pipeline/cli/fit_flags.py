@@ -36,6 +36,9 @@ class FitFlags:
     ] = None
     latent_days: Annotated[float | None, _PERIOD] = None
     infectious_days: Annotated[float | None, _PERIOD] = None
+    dynamics: Annotated[
+        str | None, Option(metavar="stochastic", help="For a case file: whole people and chance, for a small outbreak.")
+    ] = None
     jobs: options.Jobs = None
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Send the work to this Dask scheduler.")] = None
 
@@ -46,7 +49,7 @@ class FitFlags:
     @property
     def recipe_options(self) -> dict[str, Any]:
         """Those that choose the data's population and the default recipe, as keywords."""
-        names = "population", "populations", "model", "flow", "disease", "latent_days", "infectious_days"
+        names = "population", "populations", "model", "flow", "disease", "latent_days", "infectious_days", "dynamics"
         return {name: getattr(self, name) for name in names}
 
 

@@ -25,6 +25,7 @@ from pipeline.output.text import (
     format_number,
     headcount,
     nowcast_text,
+    over_text,
     percent,
     with_interval,
 )
@@ -100,7 +101,9 @@ def show_forecast(fit: Fit, forecast: Forecast) -> None:
             if latest := latest_nowcast(forecast.table, stream.name):
                 out.print(nowcast_text(stream.name, *latest))
         _show_next(fit.recipe, forecast.table[forecast.table["period"] == "forecast"])
-    show_warnings(about("forecast", cautions))
+    if forecast.extinction is not None:
+        out.print(over_text(forecast.extinction))
+    show_cautions(about("forecast", cautions))
     if sampled:
         _show_scenarios(forecast)
     show_warnings(about("scenarios", cautions))

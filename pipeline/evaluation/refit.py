@@ -10,10 +10,12 @@ from pipeline.evaluation.calendars import Calendar, days_needed, own_periods
 from pipeline.evaluation.no_change import no_change
 from pipeline.fit_options import FitOptions
 from pipeline.fitting.density.problem import Problem
-from pipeline.fitting.fit import check_options, sample_posterior
+from pipeline.fitting.fit import check_options
 from pipeline.fitting.optimize.least_squares import least_squares
-from pipeline.forecasting.paths import Projector, StreamPaths
+from pipeline.fitting.sample import sample_posterior
+from pipeline.forecasting.paths import StreamPaths
 from pipeline.forecasting.periods import SAME, choose_horizon
+from pipeline.forecasting.stochastic import projector_for
 from pipeline.forecasting.tables import HUB_LEVELS, Tabulator
 from pipeline.parallel.cores import single_threaded_blas
 from pipeline.recipe.recipe import Recipe
@@ -46,9 +48,9 @@ def forecast_from(refit: Refit, options: FitOptions) -> PastForecast:
     problem = Problem(recipe)
     with single_threaded_blas():
         estimate = least_squares(problem, np.random.default_rng([seed, 0]), polish=False)
-        run = sample_posterior(problem, estimate, options)
-        draws, _ = problem.unknowns.draws(run.points)
-        paths = Projector(problem, draws, horizon, seed, periods=periods).baseline()
+        sampled = sample_posterior(problem, estimate, options)
+        draws, _ = problem.unknowns.draws(sampled.run.points)
+        paths = projector_for(problem, draws, sampled.paths, horizon, seed, periods=periods).baseline()
     tables = []
     for stream, reports, weekly in zip(recipe.streams, paths.reports, paths.weekly, strict=True):
         if stream.trials is None:
@@ -56,7 +58,8 @@ def forecast_from(refit: Refit, options: FitOptions) -> PastForecast:
             wanted = weekly if calendar.kind == "weeks" else reports
             rows = Tabulator(recipe).hub_rows(wanted, calendar.step(stream))
             tables.append(rows.join(_beside(recipe, reports, wanted, calendar)))
-    return PastForecast(pd.concat(tables, ignore_index=True).assign(days=horizon), run.has_converged(options.ess))
+    table = pd.concat(tables, ignore_index=True).assign(days=horizon)
+    return PastForecast(table, sampled.run.has_converged(options.ess))
 
 
 def _beside(recipe: Recipe, own: StreamPaths, wanted: StreamPaths, calendar: Calendar) -> pd.DataFrame:

@@ -1,39 +1,38 @@
 """Calibrate by least squares, then sample the posterior from there."""
 
 from dataclasses import replace
-from functools import partial
-from importlib.metadata import version
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
-from pipeline.arrays import Floats
 from pipeline.errors import InputError
 from pipeline.fit_options import FitOptions
 from pipeline.fitting.cautions.collect import about_any_fit, about_estimate_alone, about_posterior
 from pipeline.fitting.cautions.modes import about_modes
 from pipeline.fitting.cautions.solving import about_convergence
-from pipeline.fitting.coordinates.choose import choose_coordinates
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.estimates import estimate_table
 from pipeline.fitting.geometry.modes import find_modes, mode_table
-from pipeline.fitting.mcmc.checkpoint import Checkpoint
-from pipeline.fitting.mcmc.convergence import ENSEMBLES, varies
-from pipeline.fitting.mcmc.state import WALKERS, SamplerState, Target
+from pipeline.fitting.mcmc.convergence import ENSEMBLES
+from pipeline.fitting.mcmc.state import WALKERS
 from pipeline.fitting.optimize.least_squares import Estimate, least_squares
 from pipeline.fitting.optimize.profile import check_profiled, profile_of
-from pipeline.fitting.posterior import SUMMARY_COLUMNS, draws_of, quantities, summarise, to_arviz
+from pipeline.fitting.particle.filter import path_times
+from pipeline.fitting.posterior import SUMMARY_COLUMNS, draws_of, summarise, to_arviz
 from pipeline.fitting.result import Fit
+from pipeline.fitting.sample import sample_posterior
+from pipeline.fitting.sampled import Sampled
 from pipeline.option_names import option
 from pipeline.parallel.cores import single_threaded_blas
 from pipeline.progress import Progress, silent
-from pipeline.recipe.files.export import fingerprint
 from pipeline.recipe.recipe import Recipe
 from pipeline.tomlfile import key_path
 
 # The most values, effective draws times observations, that a posterior's pointwise groups may hold: 800 MB each.
 MAX_POINTWISE = 100_000_000
+# The same for the paths of a stochastic fit, which keeps several draws for each effective one.
+MAX_PATH_VALUES = 20_000_000
 # However slow the model, progress is reported after each batch of solves that ends this long after the last report.
 HEARTBEAT_SECONDS = 2.0
 
@@ -57,12 +56,12 @@ def calibrate(
             found = about_estimate_alone(problem, estimate, list(fit.least_squares.index))
         else:
             sampling = perf_counter()
-            run = sample_posterior(problem, estimate, options, checkpoint, progress)
-            fit = _with_draws(fit, problem, run, options, perf_counter() - sampling)
+            sampled = sample_posterior(problem, estimate, options, checkpoint, progress)
+            fit, run = _with_draws(fit, problem, sampled, options, perf_counter() - sampling), sampled.run
             modes = find_modes(run.points, run.log_density, estimate.modes, len(recipe.priors))
             fit = replace(fit, modes=mode_table(draws_of(fit.require_posterior()), modes))
             found = about_convergence(run, options.ess) + about_modes(fit.modes, converged=fit.converged)
-            found += about_posterior(problem, estimate.best, fit.require_posterior(), run.points, modes)
+            found += about_posterior(problem, estimate.best, fit.require_posterior(), sampled, modes)
         found += about_any_fit(problem, estimate.best)
         # A problem of its own keeps a profile's far-flung draws out of the counts.
         profiles = [
@@ -100,41 +99,21 @@ def check_options(recipe: Recipe, options: FitOptions) -> None:
             f"{option('ess', options.ess)} with {periods:,} observations would not fit in memory. "
             f"Ask for at most {MAX_POINTWISE // periods:,}, or fit a shorter span."
         )
+    if recipe.is_stochastic and options.profile:
+        raise InputError(
+            f"{option('profile')} follows the likelihood of the differential equations, and {recipe.name} has "
+            'dynamics = "stochastic". Use its posterior, or profile the recipe without `dynamics`.'
+        )
+    if (
+        recipe.is_stochastic
+        and options.ess * (each := path_times(recipe).size * len(recipe.model.compartments)) > MAX_PATH_VALUES
+    ):
+        raise InputError(
+            f"{option('ess', options.ess)} with a path of {each:,} numbers for each draw would not fit in memory. "
+            f"Ask for at most {MAX_PATH_VALUES // each:,}, or fit a shorter span."
+        )
     for label in options.profile:
         check_profiled(recipe, label)
-
-
-def sample_posterior(
-    problem: Problem,
-    estimate: Estimate,
-    options: FitOptions,
-    checkpoint: Path | None = None,
-    progress: Progress = silent,
-) -> SamplerState:
-    from pipeline.fitting.mcmc.sampler import sample
-
-    seed, ess, max_steps = options.seed, options.ess, options.max_steps
-    progress("Tuning", 0)
-    coordinates = choose_coordinates(problem, estimate)
-
-    def log_density(points: Floats) -> Floats:
-        restored, log_jacobian = coordinates.restore(points)
-        return np.fmax(problem.log_density(restored) + log_jacobian, -np.inf)
-
-    target = Target(log_density, lambda points: _monitored(problem, coordinates.restore(points)[0]))
-    if problem.reproduction_numbers.are_periodic:
-        target = replace(target, screened_first=lambda points: _fitted(problem, coordinates.restore(points)[0]))
-    start = partial(sample, target, coordinates.modes, seed=seed, ess=ess, max_steps=max_steps, progress=progress)
-    if checkpoint is not None:
-        key = repr((fingerprint(problem.recipe), seed, ess, max_steps, *map(version, ("epifit", "numpy", "emcee"))))
-        store = Checkpoint(checkpoint, key, problem.solves)
-        if resumed := store.load():
-            progress(f"Resuming from step {resumed.steps:,}", 1)
-        start = partial(start, resume=resumed, checkpoint=store.save)
-    run = start()
-    kept = run.kept.reshape(-1, run.kept.shape[2])
-    restored, log_jacobian = coordinates.restore(kept[:, :-1])
-    return replace(run, kept=np.column_stack([restored, kept[:, -1] - log_jacobian]).reshape(run.kept.shape))
 
 
 def _from_estimate(problem: Problem, estimate: Estimate, seed: int, seconds: float) -> Fit:
@@ -153,9 +132,10 @@ def _from_estimate(problem: Problem, estimate: Estimate, seed: int, seconds: flo
     )
 
 
-def _with_draws(fit: Fit, problem: Problem, run: SamplerState, options: FitOptions, seconds: float) -> Fit:
+def _with_draws(fit: Fit, problem: Problem, sampled: Sampled, options: FitOptions, seconds: float) -> Fit:
+    run = sampled.run
     assert run.diagnosis is not None
-    tree = to_arviz(problem, run.chains, np.random.default_rng([options.seed, 3]))
+    tree = to_arviz(problem, sampled, np.random.default_rng([options.seed, 3]))
     summary = summarise(problem.unknowns.flatten(draws_of(tree)), run.diagnosis).rename_axis("name")
     summary.insert(0, "least_squares", fit.least_squares["estimate"])
     sampler = {"ess": options.ess, "max_steps": options.max_steps, "chains": ENSEMBLES, "walkers": WALKERS}
@@ -168,16 +148,6 @@ def _with_draws(fit: Fit, problem: Problem, run: SamplerState, options: FitOptio
         seconds={**fit.seconds, "sampling": seconds},
         sampler=sampler,
     )
-
-
-def _fitted(problem: Problem, points: Floats) -> dict[str, Floats]:
-    return problem.unknowns.flatten(problem.unknowns.draws(points)[0])
-
-
-def _monitored(problem: Problem, points: Floats) -> dict[str, Floats]:
-    found = quantities(problem, points)
-    fitted = problem.unknowns.names
-    return problem.unknowns.flatten({k: v for k, v in found.items() if k in fitted or varies(v)})
 
 
 def _check_reproduction_names(problem: Problem) -> None:

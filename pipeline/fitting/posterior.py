@@ -9,6 +9,8 @@ import xarray as xr
 from pipeline.arrays import Floats
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.mcmc.convergence import ENSEMBLES, Diagnosis
+from pipeline.fitting.particle.paths import GROUP
+from pipeline.fitting.sampled import Sampled
 
 # Enough for a smooth figure of each prior; fewer where each draw needs a periodic R0.
 PRIOR_DRAWS, PERIODIC_PRIOR_DRAWS = 2000, 500
@@ -24,16 +26,15 @@ def quantities(problem: Problem, points: Floats) -> dict[str, Floats]:
     return {label: values for label, values in numbers.items() if np.isfinite(values).all()} | dict(draws)
 
 
-def to_arviz(problem: Problem, chains: Floats, rng: np.random.Generator) -> xr.DataTree:
-    """`chains[chain, draw, :]` holds the coordinates and then the log-density."""
+def to_arviz(problem: Problem, sampled: Sampled, rng: np.random.Generator) -> xr.DataTree:
     from arviz_base import from_dict
 
     recipe, unknowns = problem.recipe, problem.unknowns
-    points = chains.reshape(-1, chains.shape[2])[:, :-1]
+    points = sampled.run.points
     found = quantities(problem, points)
     posterior = {label: found[label] for label in dict.fromkeys([*unknowns.names, *found])}
-    groups = {"posterior": posterior, **_pointwise(problem, points, rng)}
-    groups["sample_stats"]["lp"] = chains[:, :, -1].ravel()
+    groups = {"posterior": posterior, **_pointwise(problem, sampled, rng)}
+    groups["sample_stats"]["lp"] = sampled.run.log_density
     data = {group: {k: _split(v, ENSEMBLES) for k, v in arrays.items()} for group, arrays in groups.items()}
     prior = prior_draws(
         problem, PERIODIC_PRIOR_DRAWS if problem.reproduction_numbers.are_periodic else PRIOR_DRAWS, rng
@@ -51,6 +52,8 @@ def to_arviz(problem: Problem, chains: Floats, rng: np.random.Generator) -> xr.D
         own = {} if group in ("log_prior", "sample_stats") else own
         dims = {label: [axis] for label, (axis, _) in own.items()}
         tree[group] = from_dict({group: arrays}, dims=dims, coords=dict(own.values()), check_conventions=False)[group]
+    if (paths := sampled.paths) is not None:
+        tree[GROUP] = xr.DataTree(paths.as_group(recipe.model.compartments))
     return tree
 
 
@@ -87,8 +90,10 @@ def summarise(flat: dict[str, Floats], diagnosis: Diagnosis) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index", columns=SUMMARY_COLUMNS[1:])
 
 
-def _pointwise(problem: Problem, points: Floats, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
-    recipe, n = problem.recipe, len(points)
+def _pointwise(problem: Problem, sampled: Sampled, rng: np.random.Generator) -> dict[str, dict[str, Any]]:
+    """In a stochastic fit, each report's likelihood and prediction are those given the reports before it."""
+    recipe, points, density, filtered = problem.recipe, sampled.run.points, sampled.density, sampled.filtered
+    n = len(points)
     precision = np.float32 if n * sum(stream.end.size for stream in recipe.streams) > MANY_VALUES else np.float64
     log_likelihood = {stream.name: np.empty((stream.end.size, n), precision) for stream in recipe.streams}
     predictive = {stream.name: np.empty((stream.end.size, n), precision) for stream in recipe.streams}
@@ -100,9 +105,15 @@ def _pointwise(problem: Problem, points: Floats, rng: np.random.Generator) -> di
     for first in range(0, n, width):
         part = slice(first, first + width)
         terms = problem.terms(points[part])
+        if density and filtered:
+            logs, expected = (
+                density.filter.reports.by_stream(x[part]) for x in (filtered.conditional, filtered.predicted)
+            )
+        else:
+            logs, expected = list(map(np.subtract, terms.saturated, terms.half_deviance)), terms.expected
         for i, stream in enumerate(recipe.streams):
-            log_likelihood[stream.name][:, part] = terms.saturated[i] - terms.half_deviance[i]
-            predictive[stream.name][:, part] = stream.noise_so_far.draw(terms.expected[i], terms.scale[i], rng)
+            log_likelihood[stream.name][:, part] = logs[i]
+            predictive[stream.name][:, part] = stream.noise_so_far.draw(expected[i], terms.scale[i], rng)
         others = terms.log_normal.sum(axis=0) - terms.log_sds.sum(axis=0)
         for row, values in zip(log_prior.values(), [*terms.priors, others], strict=False):
             row[part] = values

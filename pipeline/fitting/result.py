@@ -17,6 +17,7 @@ from pipeline.fitting.density.observation import Draws
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.density.reproduction_numbers import QUALIFIED
 from pipeline.fitting.optimize.profile import Profile
+from pipeline.fitting.particle.paths import GROUP, LatentPaths
 from pipeline.fitting.posterior import draws_of
 from pipeline.option_names import option
 from pipeline.recipe.recipe import Recipe
@@ -101,6 +102,12 @@ class Fit(Qualified):
         estimate = self.least_squares["estimate"]
         rows = {label: estimate[estimate.index.str.startswith(f"{label}[")] for label in unknowns.axes}
         return {k: rows[k].to_numpy()[:, None] if k in rows else np.array([estimate[k]]) for k in unknowns.names}
+
+    @cached_property
+    def paths(self) -> LatentPaths | None:
+        """For a stochastic fit, the path of each of the `draws`."""
+        tree = self.posterior
+        return None if tree is None or GROUP not in tree.children else LatentPaths.from_group(tree.children[GROUP])
 
     def require_posterior(self) -> xr.DataTree:
         if self.posterior is None:

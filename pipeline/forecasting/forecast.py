@@ -14,13 +14,16 @@ from pipeline.fit_options import Horizon
 from pipeline.fitting.result import Fit, notebook_html
 from pipeline.forecasting import outcomes
 from pipeline.forecasting.cautions import LOOKED_AT, about_paths
+from pipeline.forecasting.extinction import chance_over
 from pipeline.forecasting.groups import with_sums_of_groups
 from pipeline.forecasting.paths import Paths, Projector
 from pipeline.forecasting.periods import choose_horizon
+from pipeline.forecasting.stochastic import projector_for
 from pipeline.forecasting.tables import Tabulator
 from pipeline.option_names import option
 from pipeline.parallel.cores import single_threaded_blas
 from pipeline.recipe.recipe import SCENARIO_SWITCH, Recipe, Scenario
+from pipeline.solver.stochastic.individuals import infected_individuals
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,6 +38,7 @@ class Forecast(Qualified):
         scenarios: `scenarios.csv`.
         peaks: `peaks.csv`.
         levels: `levels.csv`.
+        extinction: `extinction.csv`: for a stochastic fit, the chance that the outbreak is over by each date.
         horizon: The days forecast past the data.
         trusted: False if the forecast or its fit is probably wrong.
         cautions: Each `Caution` of the forecast, and any that makes its fit untrusted.
@@ -56,6 +60,7 @@ class Forecast(Qualified):
     scenarios: pd.DataFrame | None = None
     peaks: pd.DataFrame | None = None
     levels: pd.DataFrame | None = None
+    extinction: pd.DataFrame | None = None
 
     def __repr__(self) -> str:
         return "\n".join([self._ahead().to_string(index=False, float_format="{:,.1f}".format), *self.warnings])
@@ -95,16 +100,16 @@ def make_forecast(
             )
     chosen = _chosen(recipe, scenarios)
     with single_threaded_blas():
-        projector = Projector(fit.problem, fit.draws, horizon, fit.seed, noisy=sampled)
+        projector = projector_for(fit.problem, fit.draws, fit.paths, horizon, fit.seed, noisy=sampled)
         tabulate = Tabulator(recipe, intervals)
         tables, cautions = _tabulated(projector, tabulate, None)
         others = [_tabulated(projector, tabulate, scenario) for scenario in chosen]
-    for label in "scenarios", "peaks", "levels":
+    for label in "scenarios", "peaks", "levels", "extinction":
         parts = [own[label] for own in (tables, *(own for own, _ in others)) if label in own]
         if parts:
             tables[label] = pd.concat(parts, ignore_index=True)
     cautions += [caution for _, own in others for caution in own]
-    return Forecast(int(horizon), (*objections(fit.own_cautions), *cautions), **tables)
+    return Forecast(int(horizon), tuple(dict.fromkeys([*objections(fit.own_cautions), *cautions])), **tables)
 
 
 def all_cautions(fit: Fit, forecast: Forecast) -> tuple[Caution, ...]:
@@ -116,8 +121,8 @@ def foresee_cautions(fit: Fit, horizon: Horizon) -> tuple[Caution, ...]:
     """What a forecast of the baseline would be told, from a few draws and without its tables."""
     try:
         horizon = choose_horizon(fit.recipe, horizon)
-        projector = Projector(
-            fit.problem, fit.draws, horizon, fit.seed, noisy=fit.posterior is not None, most=LOOKED_AT
+        projector = projector_for(
+            fit.problem, fit.draws, fit.paths, horizon, fit.seed, noisy=fit.posterior is not None, most=LOOKED_AT
         )
         return tuple(about_paths(fit.recipe, None, projector.baseline(), projector.count))
     except InputError:
@@ -138,13 +143,16 @@ def _tabulated(
     else:
         tables = {"table": table, "compartments": tabulate.compartments(paths)}
         if rt is not None:
-            tables["growth"] = tabulate.growth(paths, rt)
+            tables["growth"] = tabulate.growth(paths, rt, projector.growth_rates(paths))
     if projector.noisy:
         found = {"peaks": outcomes.peaks(recipe, label, paths), "levels": outcomes.levels(recipe, label, paths, rt)}
         tables |= {key: pd.DataFrame(rows) for key, rows in found.items() if rows}
         if not scenario:
             tables["quantiles"] = tabulate.hub(paths)
-    return tables, about_paths(recipe, scenario, paths, projector.count)
+    if projector.noisy and recipe.is_stochastic and infected_individuals(recipe.model):
+        columns = {"scenario": label, **tabulate.dates(paths.days), "probability": chance_over(recipe, paths)}
+        tables["extinction"] = pd.DataFrame(columns)
+    return tables, [*about_paths(recipe, scenario, paths, projector.count), *projector.cautions(scenario, paths)]
 
 
 def _chosen(recipe: Recipe, names: Sequence[str] | None) -> list[Scenario]:

@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Values
+from pipeline.arrays import Flags, Floats, Integers, Values
+from pipeline.cautions import Caution
 from pipeline.errors import InputError
-from pipeline.fitting.density.observation import Draws, Periods, Predictor, just_before
+from pipeline.fitting.density.observation import Draws, Periods, Prediction, Predictor, just_before
 from pipeline.fitting.density.problem import Problem
 from pipeline.forecasting.periods import SAME, positions, report_periods, state_times, weeks
+from pipeline.model.hosts import infected_people
 from pipeline.option_names import option
 from pipeline.recipe.recipe import SCENARIO_SWITCH, Scenario
 from pipeline.solver.schedule import Forcing
@@ -80,10 +82,30 @@ class Projector:
 
     def _take(self, draws: Draws, count: int) -> tuple[Draws, Mapping[str, Forcing]]:
         """So many draws, evenly spread, with their drifts carried on to the horizon."""
-        taken = {label: values[..., np.arange(count) * values.shape[-1] // count] for label, values in draws.items()}
+        taken = {label: values[..., evenly(count, values.shape[-1])] for label, values in draws.items()}
         until = max(float(periods.end[-1]) for periods in self._wanted if periods.end.size)
         rng = np.random.default_rng([self._seed, 4]) if self.noisy else None
-        return taken, self.problem.drift_process.extend(taken, until, rng)
+        return taken, self.problem.drift_process.extend(taken, until, rng, reached=self._reached(count))
+
+    def _reached(self, count: int) -> tuple[float, Floats] | None:
+        """The time and the state from which so many draws go on. None if they are solved from t = 0."""
+        return None
+
+    def _predict(
+        self, predictor: Predictor, settings: list[dict[str, Any]], scenario: Scenario | None
+    ) -> list[Prediction]:
+        return [predictor(self._draws, setting, self._forcings) for setting in settings]
+
+    def cautions(self, scenario: Scenario | None, paths: Paths) -> list[Caution]:
+        """Those that come of how the paths were made."""
+        return []
+
+    def growth_rates(self, paths: Paths) -> Floats:
+        """`[day, draw]`: that of the number of people infected, for a day."""
+        model = self.recipe.model
+        infected = sum(paths.states[:, model.compartments.index(label)] for label in infected_people(model))
+        logs = np.log(np.maximum(infected, 1e-300))
+        return np.gradient(logs, paths.days, axis=0) if len(logs) > 1 else logs * np.nan
 
     def _needs_lsoda(self, draws: Draws, forcings: Mapping[str, Forcing]) -> bool:
         values = self.problem.unknowns.values(draws)
@@ -102,7 +124,7 @@ class Projector:
         predictor = Predictor(self.recipe, self._wanted, self._days, scenario.model if scenario else None)
         values = self.problem.unknowns.values(self._draws)
         settings: list[dict[str, Any]] = [{**values, SCENARIO_SWITCH: on} for on in (1, 0)] if scenario else [values]
-        predictions = [predictor(self._draws, setting, self._forcings) for setting in settings]
+        predictions = self._predict(predictor, settings, scenario)
         good = np.all([np.isfinite(e).all(axis=0) for p in predictions for e in p.expected], axis=0)
         if good.mean() < 0.5:
             for fault in predictions[0].solution.event_faults.values():
@@ -170,6 +192,10 @@ class Projector:
                 rng = np.random.default_rng([self._seed, 5, index, row])
                 reported[row] = stream.noise.among(trials[row]).draw(expected[row], scale[row], rng)
         return StreamPaths(periods, observed, expected, reported, trend)
+
+
+def evenly(count: int, among: int) -> Integers:
+    return np.arange(count) * among // count
 
 
 def _by_week(weeks: Periods, finer: StreamPaths) -> Floats:

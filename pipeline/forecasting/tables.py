@@ -10,7 +10,6 @@ from pipeline.arrays import Floats
 from pipeline.forecasting.headline import period_name
 from pipeline.forecasting.paths import Paths, StreamPaths, running_totals
 from pipeline.forecasting.periods import SAME
-from pipeline.model.hosts import infected_people
 from pipeline.model.strata.structure import add_up, table_columns
 from pipeline.recipe.recipe import Recipe
 
@@ -97,12 +96,10 @@ class Tabulator:
         tables = [self.rows(label, paths.days, states[:, i]) for i, label in enumerate(table_columns(model))]
         return pd.concat(tables, ignore_index=True)
 
-    def growth(self, paths: Paths, rt: Floats) -> pd.DataFrame:
-        """The growth rate is that of the number of people infected, for a unit of the model's time."""
-        model, unit = self.recipe.model, self.recipe.clock.unit
-        infected = sum(paths.states[:, model.compartments.index(label)] for label in infected_people(model))
-        logs = np.log(np.maximum(infected, 1e-300))
-        rate = np.gradient(logs, paths.days / unit.days, axis=0) if len(logs) > 1 else logs * np.nan
+    def growth(self, paths: Paths, rt: Floats, daily_rate: Floats) -> pd.DataFrame:
+        """The growth rate is given for a unit of the model's time."""
+        unit = self.recipe.clock.unit
+        rate = daily_rate * unit.days
         uncertain = 0 if rt.shape[1] > 1 else np.nan
         low, middle, high = quantiles(rate, [0.025, 0.5, 0.975]).T
         with np.errstate(divide="ignore"):

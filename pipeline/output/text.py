@@ -7,6 +7,8 @@ import pandas as pd
 
 from pipeline.model.time_unit import TimeUnit
 
+NEARLY_SURE = 0.95
+
 
 def format_number(value: float) -> str:
     """Three significant digits, but whole numbers in full."""
@@ -77,6 +79,21 @@ def averted_text(row: pd.Series) -> str:
     near, far = sorted([abs(low), abs(high)])
     ends = f"{change(low)} to {change(high)}" if low < 0 < high else f"{format_number(near)} to {format_number(far)}"
     return f"{change(row['median'])} {stream} (95% interval {ends})"
+
+
+def over_text(extinction: pd.DataFrame) -> str:
+    """From the baseline's rows of extinction.csv."""
+    rows = extinction[extinction["scenario"] == "baseline"]
+    now, last = rows.iloc[max(int((rows["period"] == "fit").sum()) - 1, 0)], rows.iloc[-1]
+    text = (
+        f"The chance that the outbreak is over, with nobody left infected, is {percent(now['probability'])} on "
+        f"{day_text(now['date'])}, and {percent(last['probability'])} by {day_text(last['date'])}."
+    )
+    if now["probability"] < NEARLY_SURE <= last["probability"]:
+        text += (
+            f" It reaches {NEARLY_SURE:.0%} on {day_text(rows[rows['probability'] >= NEARLY_SURE].iloc[0]['date'])}."
+        )
+    return text
 
 
 def day_text(day: object, *, short: bool = False) -> str:

@@ -27,6 +27,11 @@ _TOPICS: dict[str, Topic] = {
     "no_recent_cases": "Rt",
     "assumed_periods": "Rt",
     "unlike_history": "forecast",
+    "few_infected": "forecast",
+    "infection_returns": "forecast",
+    "forecast_in_steps": "forecast",
+    "probably_over": "Rt",
+    "scenario_chance": "scenarios",
     "old_data": "forecast",
     "out_of_range": "forecast",
     "draws_left_out": "forecast",
@@ -36,6 +41,7 @@ _TOPICS: dict[str, Topic] = {
 # What the report and the overview say, in short, of the first caution of these kinds that a result has.
 _VERDICTS = {
     "not_converged": "Do not trust these numbers: the fit has not converged.",
+    "stuck_walkers": "Do not trust these numbers: the particle filter is too noisy for the sampler to move.",
     "cannot_follow": "Do not rely on this forecast: the model cannot follow the data to which it was fitted.",
     "out_of_range": "Do not rely on this forecast: the model leaves the range in which it means anything.",
     "unfinished_tail": "Do not rely on Rt or this forecast: the last counts look unfinished, as with late reports.",

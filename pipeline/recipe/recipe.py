@@ -18,6 +18,7 @@ from pipeline.recipe.schema import LevelTable
 from pipeline.recipe.stream import SHORTEST_MONTH, Stream, added_up
 from pipeline.series.series import Series
 from pipeline.solver.schedule import Forcing
+from pipeline.solver.stochastic.individuals import with_first_cases_susceptible
 
 # The parameter of a scenario's model that is 1 under the scenario, and 0 for the baseline beside it.
 SCENARIO_SWITCH = "scenario.on"
@@ -71,6 +72,9 @@ class Recipe:
     # Formulas of the parameters, each of which gets a posterior.
     quantities: Mapping[str, Expression] = field(default_factory=dict)
     report_r0: bool = True
+    # Whether the model has whole people and chance; and then its binomial step, or None for exact runs.
+    is_stochastic: bool = False
+    step_days: float | None = None
     # The default recipe's priors that nobody quotes, so that it is no fault if the data say little of them.
     nuisance: tuple[str, ...] = ()
     # What was decided on the user's behalf, and what is doubtful, beyond what the reader said of each series.
@@ -98,6 +102,11 @@ class Recipe:
     def reference(self) -> float:
         """The time at which the data stop, and from which horizons count."""
         return max(stream.series.last for stream in self.streams) - self.clock.zero
+
+    @cached_property
+    def model_before_outbreak(self) -> Model:
+        """The model whose R0 is reported. In a small population the first cases are a share that matters."""
+        return with_first_cases_susceptible(self.model) if self.is_stochastic else self.model
 
     @cached_property
     def sums_of_groups(self) -> dict[Stream, tuple[Stream, ...]]:

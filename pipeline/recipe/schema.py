@@ -93,6 +93,8 @@ class RecipeTable(Table):
     description: str = ""
     time_zero: Annotated[date, BeforeValidator(_no_number)] | None = None
     report_r0: bool = True
+    dynamics: Literal["deterministic", "stochastic"] = "deterministic"
+    step_days: float | None = Field(None, gt=0, le=3650, strict=True)
     data: SourceTable = SourceTable()
     observe: dict[str, StreamTable] = Field(min_length=1, max_length=MAX_STREAMS)
     priors: dict[str, Any] = Field(default_factory=dict)

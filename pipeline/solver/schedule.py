@@ -38,6 +38,9 @@ class Forcing:
         slope = (self.values[right] - self.values[left]) / run[:, None]
         return self.values[left] - slope * self.knots[left, None], slope
 
+    def of_draws(self, draws: Integers) -> "Forcing":
+        return self if self.values.shape[1] == 1 else Forcing(self.knots, self.values[:, draws], self.linear)
+
     def at(self, times: Floats) -> Floats:
         intercept, slope = self.lines(times)
         return intercept + slope * times[:, None]

@@ -83,7 +83,7 @@ def analyze(
         )
     fit = load_one(source) if isinstance(source, str | Path) else source
     draws = {label: x for label, x in fit.problem.unknowns.day_zero(fit.draws).items() if label not in (set or {})}
-    found = over_draws(changed(fit.recipe.model, set, unknown=draws), draws, options)
+    found = over_draws(changed(fit.recipe.model_before_outbreak, set, unknown=draws), draws, options)
     inherited = [caution for caution in fit.cautions if caution.severity != "note"]
     return Analysis(fit.recipe.name, found, tuple(dict.fromkeys([*inherited, *found.cautions])))
 

@@ -86,8 +86,9 @@ def fit(
             `if __name__ == "__main__":`.
         scheduler: The address of a Dask scheduler, to which the work is sent.
         progress: Called with the name of a stage and the share of it that is done.
-        **options: For a case file, `disease`, `latent_days`, `infectious_days`, `model` and `flow`. For any file, the
-            reading options of `read_series`. `location="all"`, or names between commas, asks for many places.
+        **options: For a case file, `disease`, `latent_days`, `infectious_days`, `model`, `flow` and `dynamics`. For
+            any file, the reading options of `read_series`. `location="all"`, or names between commas, asks for many
+            places.
 
     Returns:
         A `Fit`; or for many places, `Places`.

@@ -82,6 +82,15 @@ class NextGeneration:
             part[:] = np.where(backwards, np.nan, radius)
         return result
 
+    def growth_rate(self, values: Values, state: Floats) -> Floats:
+        """The rate at which infection would grow on average from this state: the leading eigenvalue of F - V."""
+        values = {**values, **dict(zip(self.model.compartments, state, strict=True))}
+        matrix = -self._v(values, state.shape[1:])
+        matrix[self._entries] += self._f(values, state.shape[1:])
+        matrix = np.moveaxis(matrix, (0, 1), (-2, -1))
+        rates = np.linalg.eigvals(np.nan_to_num(matrix, posinf=0, neginf=0)).real.max(axis=-1)
+        return np.where(np.isfinite(matrix).all(axis=(-2, -1)), rates, np.nan)
+
     def generation_time(self, values: Values, state: Floats) -> Floats:
         """The mean: by the Euler-Lotka equation, the slope of log Rt in the growth rate, at 0."""
         return np.log(self.radius(values, state) / self.radius(values, state, discount=RATE_STEP)) / RATE_STEP

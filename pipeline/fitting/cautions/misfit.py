@@ -7,7 +7,6 @@ from pipeline.arrays import Floats
 from pipeline.cautions import Caution
 from pipeline.fitting.density.observation import Draws
 from pipeline.fitting.density.problem import Problem, Terms
-from pipeline.fitting.optimize.least_squares import Mode
 from pipeline.fitting.optimize.residuals import deviance_residuals
 from pipeline.recipe.checks.data import is_running_total
 from pipeline.recipe.recipe import Recipe
@@ -30,10 +29,10 @@ FEW_CASES = 20
 SMALL_COUNT_BIAS = 0.7
 
 
-def about_predictions(problem: Problem, best: Mode, predicted: Draws) -> list[Caution]:
-    """From where the reports fall among the posterior's predictions of them."""
-    recipe, found = problem.recipe, []
-    for stream, expected in zip(recipe.streams, problem.terms(best.point[None, :]).expected, strict=True):
+def about_predictions(recipe: Recipe, typical: list[Floats], predicted: Draws) -> list[Caution]:
+    """From where the reports fall among the posterior's predictions of them. `typical` is what each should be."""
+    found = []
+    for stream, expected in zip(recipe.streams, typical, strict=True):
         found += _cannot_follow(recipe, stream, expected, _predictive_scores(stream.observed, predicted[stream.name].T))
     return found
 

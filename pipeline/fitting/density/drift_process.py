@@ -62,11 +62,18 @@ class DriftProcess:
         return np.concatenate(steps), np.concatenate(spreads)
 
     def extend(
-        self, draws: Draws, until: float, rng: np.random.Generator | None, *, afresh: bool = False
+        self,
+        draws: Draws,
+        until: float,
+        rng: np.random.Generator | None,
+        *,
+        afresh: bool = False,
+        reached: tuple[float, Floats] | None = None,
     ) -> dict[str, Forcing]:
         """The forcings with each drift drawn on to `until`; or, `afresh`, drawn from day 0 as the prior has it.
 
-        Without `rng`, each takes its most likely course.
+        Without `rng`, each takes its most likely course. `reached` is the time at which the data end and the state
+        then, where that does not follow from the parameters.
         """
         values, forcings = self._unknowns.values(draws), self._unknowns.forcings(draws)
         pending = []
@@ -78,7 +85,7 @@ class DriftProcess:
             forcings[drift.forcing] = Forcing(knots, np.concatenate([known, blank]))
             for k in range(len(known) - 1, knots.size - 1):
                 pending.append((knots[k], i, k, drift, sd if knots[k] < drift.end else forecast_sd))
-        state, now = None, 0.0
+        now, state = reached or (0.0, None)
         # In order of time, so that a longer horizon repeats the draws of a shorter one.
         for time, _, k, drift, sd in sorted(pending, key=lambda entry: entry[:2]):
             path = forcings[drift.forcing]
@@ -86,7 +93,9 @@ class DriftProcess:
                 at = np.array([time])
                 states: Floats = np.empty(0)
                 if drift.towards == "threshold":
-                    states = self._predictor.solver.solve(values, at, forcings=forcings, start=now, state=state).states
+                    states = self._predictor.solver.solve(
+                        values, at, forcings=forcings, start=min(now, time), state=state
+                    ).states
                     state, now = states[0], time
                 wanted: Floats | float = 0.0
                 if drift.history is not None and time >= drift.end:

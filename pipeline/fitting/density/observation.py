@@ -57,13 +57,13 @@ class Predictor:
         with_states: bool = True,
     ) -> None:
         self.recipe, self.model, self._with_states = recipe, model or recipe.model, with_states
-        counted = list(dict.fromkeys(stream.flows for stream in recipe.streams if stream.flows))
+        self.counted = counted = list(dict.fromkeys(stream.flows for stream in recipe.streams if stream.flows))
         self.solver = Solver(self.model, [self.model.rate_of(flows) for flows in counted])
         edges = [np.zeros(1), also, *(p.end for p in wanted), *(p.begin for p in wanted if p.stream.flows)]
         edges += [self._cells(periods) for periods in wanted if periods.end.size and self._needs_cells(periods.stream)]
         self.times = np.unique(np.round(np.concatenate(edges), 9))
-        self._reporters = [
-            _Reporter(self, periods, counted.index(periods.stream.flows) if periods.stream.flows else -1)
+        self.reporters = [
+            Reporter(self, periods, counted.index(periods.stream.flows) if periods.stream.flows else -1)
             for periods in wanted
         ]
 
@@ -74,8 +74,12 @@ class Predictor:
         solution = self.solver.solve(
             values, self.times, forcings=forcings, rtol=rtol, first_state_only=not self._with_states
         )
+        return self.report(solution, draws, values, forcings)
+
+    def report(self, solution: Solution, draws: Draws, values: Values, forcings: Mapping[str, Forcing]) -> Prediction:
+        """From a solution at `times`, however it was made."""
         with np.errstate(all="ignore"):
-            reports = [reporter(solution, draws, values, forcings) for reporter in self._reporters]
+            reports = [reporter(solution, draws, values, forcings) for reporter in self.reporters]
         return Prediction(solution, [expected for expected, _ in reports], [scale for _, scale in reports])
 
     def _cells(self, periods: Periods) -> Floats:
@@ -90,11 +94,13 @@ class Predictor:
         return bool(stream.flows) and (stream.weekday or stream.delay is not None or varying)
 
 
-class _Reporter:
+class Reporter:
+    """What one stream should report over some periods. A cell is the span up to one of the predictor's times."""
+
     def __init__(self, predictor: Predictor, periods: Periods, counter: int) -> None:
         stream, model, times = periods.stream, predictor.model, predictor.times
         given = [*predictor.recipe.priors, SCENARIO_SWITCH]
-        self._stream, self._counter, self._compartments = stream, counter, model.compartments
+        self._stream, self.counter, self._compartments = stream, counter, model.compartments
         self._trials = stream.trials_at(periods.end)
         self._stretch = stream.stretch(periods.begin, periods.end)
         self._scale = model.evaluator([name(stream.formula("scale"))], given)
@@ -118,20 +124,37 @@ class _Reporter:
         # The scale is one number for each draw, so it takes day-0 values.
         scale = self._scale({**values, **dict.fromkeys([*forcings, "t"], 0.0)})[0] * self._stretch
         scale = np.where(scale > 0, scale, np.nan)
-        known = {**values, "t": self._when[:, None], **{key: forcings[key].at(self._when) for key in self._forcings}}
         if not stream.flows:
-            states = solution.states[self._ends]
+            states, known = solution.states[self._ends], self._known(values, forcings)
             known |= {label: states[:, i] for i, label in enumerate(self._compartments)}
             level = 1.0 if self._formula is None else self._formula(known)[0]
             return level * self._trials + 0 * states[:, 0], scale
-        counts = solution.counts[:, self._counter]
+        counts = solution.counts[:, self.counter]
         if self._delay is not None:
             counts = self._delay @ counts
+        return self._sum @ self.reported(counts, draws, values, forcings), scale
+
+    def reported(self, counts: Floats, draws: Draws, values: Values, forcings: Mapping[str, Forcing]) -> Floats:
+        """Of the `counts[cell, draw]` that come due in each cell."""
         if self._formula is not None:
-            counts = counts * self._formula(known)[0]
-        if stream.weekday:
-            counts = counts * draws[stream.weekday_name][self._weekdays]
-        return self._sum @ counts, scale
+            counts = counts * self._formula(self._known(values, forcings))[0]
+        if self._stream.weekday:
+            counts = counts * draws[self._stream.weekday_name][self._weekdays]
+        return counts
+
+    def terms(self) -> tuple[Integers, Integers, sparse.csr_array]:
+        """Each period and cell whose events it may count; and `[term, cell]`, the share that comes due in each cell."""
+        delay = sparse.eye_array(self._sum.shape[1], format="csr") if self._delay is None else self._delay
+        periods, cells = (self._sum @ delay).nonzero()
+        return periods, cells, sparse.csr_array(self._sum[periods].multiply(delay.T.tocsr()[cells]))
+
+    def _known(self, values: Values, forcings: Mapping[str, Forcing]) -> dict[str, Floats]:
+        return {**values, "t": self._when[:, None], **{key: forcings[key].at(self._when) for key in self._forcings}}
+
+
+def fitted_periods(recipe: Recipe) -> list[Periods]:
+    """For each stream, the spans that the likelihood compares with its reports."""
+    return [Periods(s, np.full_like(s.end, s.begin[0]) if s.totals else s.begin, s.end) for s in recipe.streams]
 
 
 def just_before(times: Floats) -> Floats:

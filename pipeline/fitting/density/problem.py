@@ -11,7 +11,7 @@ from pipeline.analysis.reproduction.numbers import Reproduction
 from pipeline.arrays import Floats
 from pipeline.fitting.density.drift_process import DriftProcess
 from pipeline.fitting.density.likelihood import log_likelihood
-from pipeline.fitting.density.observation import Draws, Periods, Prediction, Predictor
+from pipeline.fitting.density.observation import Draws, Prediction, Predictor, fitted_periods
 from pipeline.fitting.density.reproduction_numbers import ReproductionNumbers
 from pipeline.fitting.density.unknowns import Unknowns
 from pipeline.recipe.noise import LOG_ROOT_TWO_PI
@@ -42,8 +42,12 @@ class Terms:
     log_sds: Floats
 
     @property
+    def log_prior(self) -> Floats:
+        return (self.priors + self.jacobians).sum(axis=0) + self.log_normal.sum(axis=0) - self.log_sds.sum(axis=0)
+
+    @property
     def log_density(self) -> Floats:
-        total = (self.priors + self.jacobians).sum(axis=0) + self.log_normal.sum(axis=0) - self.log_sds.sum(axis=0)
+        total = self.log_prior
         for stream, expected, scale in zip(self.streams, self.expected, self.scale, strict=True):
             total += log_likelihood(stream.noise_so_far, stream.observed, expected, scale)
         return np.where(np.isfinite(total), total, -np.inf)
@@ -77,15 +81,15 @@ class Problem:
     """
 
     def __init__(self, recipe: Recipe, on_solve: Callable[[], None] = lambda: None) -> None:
-        self._on_solve = on_solve
+        self.on_solve = on_solve
         self.recipe, self.unknowns = recipe, Unknowns(recipe)
-        wanted = [Periods(s, np.full_like(s.end, s.begin[0]) if s.totals else s.begin, s.end) for s in recipe.streams]
+        wanted = fitted_periods(recipe)
         knots = np.concatenate([np.zeros(1), *(drift.knots() for drift in recipe.drifts)])
         needs_states = any(not stream.flows for stream in recipe.streams)
         needs_states |= any(drift.towards == "threshold" and drift.is_pulled(drift.start) for drift in recipe.drifts)
         self.predictor = Predictor(recipe, wanted, knots, with_states=needs_states)
         self.drift_process = DriftProcess(self.unknowns, self.predictor)
-        self.reproduction = Reproduction(recipe.model, recipe.priors)
+        self.reproduction = Reproduction(recipe.model_before_outbreak, recipe.priors)
         self.reproduction_numbers = ReproductionNumbers(self.reproduction, self.unknowns)
         # The failed draws include those that the solver abandoned, and those whose event could not happen.
         self.solves = {"total": 0, "stiff": 0, "lsoda": 0, "failed": 0, "abandoned": 0, "event_faults": 0}
@@ -161,4 +165,4 @@ class Problem:
         self.solves["abandoned"] += int(solution.abandoned.sum())
         self.solves["event_faults"] += len(solution.event_faults)
         self.last_event_fault = next(iter(solution.event_faults.values()), self.last_event_fault)
-        self._on_solve()
+        self.on_solve()

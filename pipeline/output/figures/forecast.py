@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from pipeline.errors import listed
 from pipeline.fitting.posterior import draws_of
@@ -60,6 +60,9 @@ def draw_forecast(fit: Fit, forecast: Forecast, folder: Path, suffix: str) -> No
         count = min(forecast.scenarios["scenario"].nunique(), MOST_PANELS)
         with drawing(folder / f"scenarios.{suffix}", 10, 0.6 + 2.6 * count) as figure:
             _scenarios(figure, recipe, forecast.table, forecast.scenarios)
+    if forecast.extinction is not None:
+        with drawing(folder / f"extinction.{suffix}", 7.5, 3.8) as figure:
+            _extinction(figure, forecast.extinction)
     shown, left_out = _compartments_shown(recipe, forecast.compartments)
     columns = min(len(shown), 2 if len(shown) == 4 else 3)
     rows = math.ceil(len(shown) / columns)
@@ -252,6 +255,22 @@ def _reproduction(figure: Figure, fit: Fit, table: pd.DataFrame) -> None:
     axes.set_title("Rt: above 1 the outbreak grows", pad=TITLE_PAD)
     axes.set_ylabel("Effective reproduction number, Rt")
     _legend(figure)
+
+
+def _extinction(figure: Figure, table: pd.DataFrame) -> None:
+    axes = figure.subplots()
+    for i, (label, rows) in enumerate(list(table.groupby("scenario", sort=False))[: len(PALETTE)]):
+        # Matplotlib hides a label that begins with an underscore.
+        name = f" {shorten(str(label), 30)}" if i else "Baseline"
+        axes.plot(rows["date"].to_numpy(), rows["probability"], color=PALETTE[i], linewidth=1.8, label=name)
+    if len(fitted := table[table["period"] == "fit"]):
+        axes.axvline(fitted["date"].to_numpy().max(), color=GREY, linestyle=":", label="End of the data")
+    axes.set(title="The chance that the outbreak is over", ylabel="Chance that nobody is left infected")
+    axes.set_ylim(-0.02, 1.02)
+    axes.margins(x=0.01)
+    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    time_axis(axes, table["date"])
+    figure.legend(loc="outside lower center", ncols=4)
 
 
 def _scenarios(figure: Figure, recipe: Recipe, table: pd.DataFrame, scenarios: pd.DataFrame) -> None:

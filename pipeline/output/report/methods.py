@@ -32,8 +32,9 @@ def methods(fit: Fit, forecast: Forecast, versions: Mapping[str, str]) -> str:
     """`versions` are those with which the fit was made."""
     recipe, model = fit.recipe, as_written(fit.recipe.declared)
     data = listed([described(recipe, stream) for stream in recipe.streams])
+    kind = "stochastic" if fit.paths else "deterministic"
     sentences = [
-        f"We fitted a deterministic model with the compartments {listed(list(model.compartments))} to {data}.",
+        f"We fitted a {kind} model with the compartments {listed(list(model.compartments))} to {data}.",
         *structure_sentences(recipe.declared),
         _repairs(recipe),
         *(_observation(recipe, stream) for stream in recipe.streams),
@@ -43,7 +44,9 @@ def methods(fit: Fit, forecast: Forecast, versions: Mapping[str, str]) -> str:
         *drift_assumptions(recipe),
         *history_findings(recipe),
         _solver(fit),
-        f"The mode of the posterior was found by least squares from several starts (lmfit {versions['lmfit']}).",
+        f"The mode of {'their' if fit.paths else 'the'} posterior was found by least squares from several starts "
+        f"(lmfit {versions['lmfit']}).",
+        _filter(fit),
         *(_sampling(fit, versions) if fit.posterior is not None else [_no_sampling(fit)]),
         _reproduction(fit, forecast),
         *_forecasting(fit, forecast),
@@ -137,7 +140,21 @@ def _solver(fit: Fit) -> str:
     by_lsoda = fit.solves.get("lsoda", stiff)
     methods = ["the Rosenbrock method RODAS"] * (stiff > by_lsoda) + ["LSODA"] * (by_lsoda > 0)
     rest = f", or by {' or '.join(methods)} for the {stiff:,} of {total:,} trial draws that were stiff" if stiff else ""
-    return f"The equations were integrated by the Dormand-Prince 5(4) method with error control{rest}."
+    equations = "As a start, the differential equations" if fit.paths else "The equations"
+    return f"{equations} were integrated by the Dormand-Prince 5(4) method with error control{rest}."
+
+
+def _filter(fit: Fit) -> str:
+    if not fit.paths:
+        return ""
+    step = fit.recipe.step_days
+    how = "exactly (Gillespie 1977)" if step is None else f"in Euler-multinomial steps of {step:g} days"
+    return (
+        f"In the stochastic model each flow was an event that moved one individual, simulated {how}. Its likelihood "
+        f"was estimated without bias by a bootstrap particle filter with {fit.solves['particles']:,} particles, and "
+        "each walker kept its estimate until it moved, so that the draws are from the exact posterior "
+        "(Andrieu and Roberts 2009)."
+    )
 
 
 def _no_sampling(fit: Fit) -> str:
@@ -183,6 +200,8 @@ def _forecasting(fit: Fit, forecast: Forecast) -> list[str]:
     if fit.posterior is None:
         return [f"The forecast for {ahead} is the model's solution at the mode."]
     sentences = [f"The forecast for {ahead} passed posterior draws through the model and the reporting noise."]
+    if fit.paths:
+        sentences.append("Each draw went on, by chance, from the end of a path drawn from its own particle filter.")
     if forecast.scenarios is not None:
         sentences.append("Every scenario used the same draws, so differences from the baseline are paired.")
     return [*sentences, "We give medians and equal-tailed intervals; sums over days were taken within each draw."]

@@ -6,7 +6,7 @@ from pipeline.fitting.result import Fit
 from pipeline.forecasting.forecast import Forecast, all_cautions
 from pipeline.forecasting.headline import Headline, headlines, period_name, rows_of, today, trend
 from pipeline.nowcasting.completeness import NEARLY_IN
-from pipeline.output.text import as_percent, day_text, headcount, percent, with_interval
+from pipeline.output.text import as_percent, day_text, headcount, over_text, percent, with_interval
 from pipeline.output.topics import verdict
 
 
@@ -14,6 +14,8 @@ def answer(fit: Fit, forecast: Forecast, scores: pd.DataFrame | None) -> list[st
     """If the result is untrusted, that comes first. `scores` is a backtest's table, from `stored_scores`."""
     main = headlines(forecast.table)[0]
     numbers = [_growing(fit, forecast, main), how_many(main)]
+    if forecast.extinction is not None:
+        numbers.insert(0, over_text(forecast.extinction))
     if objection := verdict(all_cautions(fit, forecast)):
         return [objection, *numbers]
     return [*numbers, _trust(fit, forecast, main, scores)]
@@ -45,6 +47,8 @@ def _growing(fit: Fit, forecast: Forecast, main: Headline) -> str:
         else "the number of people that each case infects"
     )
     rt = f"on {day_text(now['date'])} Rt, {meaning}, was {with_interval(now)}"
+    if any(caution.kind == "probably_over" for caution in forecast.cautions):
+        return f"A new case would have met these conditions: {rt}."
     if any(caution.kind == "no_recent_cases" for caution in fit.cautions):
         return (
             f"No {main.stream} were reported in the last {main.quiet_days:g} days, so the data say little about "

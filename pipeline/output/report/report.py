@@ -19,7 +19,7 @@ from pipeline.output.report import tables
 from pipeline.output.report.methods import described, drift_assumptions, history_findings, methods, moment_text
 from pipeline.output.report.opening import answer, how_many
 from pipeline.output.report.page import Table, render
-from pipeline.output.text import day_text, duration_text, nowcast_text, with_interval
+from pipeline.output.text import day_text, duration_text, nowcast_text, over_text, with_interval
 from pipeline.output.topics import about
 from pipeline.recipe.recipe import Recipe
 
@@ -59,6 +59,7 @@ def report_html(fit: Fit, forecast: Forecast, files: Mapping[str, bytes], backgr
         nowcasts=[
             nowcast_text(s.name, *last) for s in recipe.main_streams if (last := latest_nowcast(forecast.table, s.name))
         ],
+        over=None if forecast.extinction is None else over_text(forecast.extinction),
         drifts=drift_assumptions(recipe),
         history=history_findings(recipe),
         reproduction=_reproduction(fit, forecast),

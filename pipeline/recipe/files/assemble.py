@@ -13,6 +13,7 @@ from pipeline.model.model import Model
 from pipeline.model.overrides import in_days
 from pipeline.model.strata.structure import as_written, table_columns
 from pipeline.recipe.checks.data import about_data
+from pipeline.recipe.checks.dynamics import check_dynamics
 from pipeline.recipe.checks.start import check_start
 from pipeline.recipe.drift import Drift
 from pipeline.recipe.files.changes import drifting_values, read_drifts, read_scenario
@@ -99,8 +100,11 @@ def assemble(
         levels=table.levels,
         quantities=quantities,
         report_r0=table.report_r0 and bool(declared.infected),
+        is_stochastic=table.dynamics == "stochastic",
+        step_days=table.step_days,
         own_cautions=(*(Caution("assumption", "note", text) for text in dict.fromkeys(notes)), *model_cautions(steady)),
     )
+    check_dynamics(recipe)
     return replace(recipe, own_cautions=(*recipe.own_cautions, *about_data(recipe)))
 
 

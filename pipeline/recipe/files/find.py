@@ -25,6 +25,7 @@ class RecipeKeywords(ReadKeywords, total=False):
         latent_days: The mean time from infection to becoming infectious.
         infectious_days: The mean time for which a case is infectious.
         disease: A disease of the `catalogue`, whose generation time sets both periods.
+        dynamics: `"stochastic"` for whole people and chance. The default is `"deterministic"`.
     """
 
     model: str | Path | None
@@ -32,6 +33,7 @@ class RecipeKeywords(ReadKeywords, total=False):
     latent_days: float | None
     infectious_days: float | None
     disease: str | None
+    dynamics: str | None
 
 
 def open_source(source: Source, **options: Any) -> RecipeSource:
@@ -58,8 +60,8 @@ def load_recipe(source: Source, *, population: float | None = None, **options: U
     Args:
         source: A recipe's name or path; or a case file, a DataFrame or a pandas Series.
         population: The number of people at risk. A case file needs it, and it replaces a recipe's own.
-        **options: For a case file, `disease`, `latent_days`, `infectious_days`, `model` and `flow`. For either, the
-            reading options of `read_series`, such as `location`, `start` and `end`.
+        **options: For a case file, `disease`, `latent_days`, `infectious_days`, `model`, `flow` and `dynamics`. For
+            either, the reading options of `read_series`, such as `location`, `start` and `end`.
 
     Example:
         ```python

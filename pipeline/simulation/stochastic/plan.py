@@ -13,7 +13,7 @@ from pipeline.model.model import Model
 from pipeline.option_names import option
 from pipeline.solver.kernels.block import LANES
 from pipeline.solver.stochastic.individuals import continuous_compartments
-from pipeline.solver.stochastic.workload import fastest_rate, fine_step, flow_rates
+from pipeline.solver.stochastic.workload import COARSE, fastest_rate, fine_step, flow_rates
 
 METHODS = ("auto", "exact", "binomial")
 RUNS, MAX_RUNS = 1000, 1_000_000
@@ -25,8 +25,6 @@ MAX_EVENTS, MAX_STEPS, MAX_ALL_EVENTS = 100_000_000, 10_000_000, 100_000_000_000
 MAX_NUMBERS = 100_000_000
 # Above this, a float no longer holds every whole number.
 MAX_PEOPLE = 1e15
-# A step that moves more than this share of some compartment changes the results by over 5%.
-COARSE = 0.1
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,12 @@
 """Which of a model's compartments count individuals, and whether a model can be run with whole people at all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.errors import InputError, listed, quote
-from pipeline.formula.expression import names_in
+from pipeline.formula.expression import ONE, ZERO, names_in, total
 from pipeline.formula.terms import Expander
 from pipeline.model.model import Flow, Model, connected
 
@@ -60,6 +62,20 @@ def tally_flows(model: Model) -> dict[Flow, list[Flow]]:
         if counted and not left:
             found[tally] = counted
     return found
+
+
+def with_first_cases_susceptible(model: Model) -> Model:
+    """The same with those who are infected at the start also among the susceptibles, so that emptying loses nobody."""
+    start = dict(zip(model.compartments, model.state(model.initial), strict=True))
+    catching = {flow.source for flow in model.flows if model.is_new_infection(flow)} - model.infected_set
+    initial = dict(start)
+    for group in connected(model.compartments, model.flows):
+        first_cases = total(start[label] for label in group if label in model.infected_set)
+        homes = [label for label in group if label in catching and start[label] is not ZERO]
+        for label in homes:
+            share = start[label] / total(start[home] for home in homes) if homes[1:] else ONE
+            initial[label] = start[label] + first_cases * share
+    return replace(model, initial=initial)
 
 
 def is_in_shares(model: Model, initial: Floats) -> bool:

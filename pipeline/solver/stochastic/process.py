@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pipeline.arrays import Floats, Values, draw_count
+from pipeline.arrays import Floats, Values
 from pipeline.errors import quote
 from pipeline.formula.derivative import is_affine
 from pipeline.formula.expression import TIME, ZERO, name, names_in, simplify
@@ -115,13 +115,14 @@ class JumpProcess:
         values: Values,
         forcings: Mapping[str, Forcing],
         *,
+        draws: int = 1,
         state: Floats | None = None,
+        past_events: int = 0,
         rounds_at_random: bool = False,
         most_events: float = np.inf,
     ) -> Batch:
-        """`state[compartment, draw]` replaces the initial values, and is past the events at the start."""
+        """`state[compartment, draw]` replaces the initial values. It is past so many of the model's first events."""
         paths, times = [forcings[label] for label in self.model.forcings], timetable.stops
-        draws = max([draw_count(values), 1 if state is None else state.shape[1], *(p.values.shape[1] for p in paths)])
         now = {label: path.at(times[:1])[0] for label, path in zip(self.model.forcings, paths, strict=True)}
         known = {**values, **now, "t": times[0]}
         return Batch(
@@ -129,7 +130,7 @@ class JumpProcess:
             self._rate_inputs.stacked(known, (draws,)),
             self._amount_inputs.stacked(known, (draws,)),
             schedule(times[0], times, paths, draws).pieces,
-            *self.event_times(values, times[0], times[-1], continued=state is not None),
+            *self.event_times(values, times[0], times[-1], past_events),
             rounds_at_random,
             float(most_events),
         )

@@ -57,16 +57,16 @@ class EventTimes:
         self._timings = [model.evaluator(event.timing, given) for event in model.events]
         self._used = [names_in(model.inline(event.timing, given)) for event in model.events]
 
-    def __call__(self, values: Values, start: float, end: float, *, continued: bool) -> tuple[Floats, Integers]:
+    def __call__(self, values: Values, start: float, end: float, past: int) -> tuple[Floats, Integers]:
         """`[draw, turn]`: the times, rising and ending in infinity, and their events. One row if all draws agree.
 
-        A `continued` run is past the events at its start.
+        The first `past` events have happened already, if they fall on the start.
         """
         draws = draw_count({label: values[label] for used in self._used for label in used})
         parts = [self._of_event(i, values, start, end, draws) for i in range(len(self._events))]
+        for part in parts[:past]:
+            part[part <= same_instant(start)] = np.inf
         times = np.concatenate([*parts, np.full((draws, 1), np.inf)], axis=1)
-        if continued:
-            times[times <= same_instant(start)] = np.inf
         turns = np.repeat(np.arange(len(parts) + 1), [*(part.shape[1] for part in parts), 1])
         # Events at one instant happen in the order of the file.
         order = np.argsort(times.round(9), axis=1, kind="stable")[:, : np.isfinite(times).sum(axis=1).max() + 1]

@@ -8,6 +8,8 @@ from pipeline.model.model import Model
 # In one binomial step of the usual length, the fastest rate moves this share of people. Each wait is then too long
 # by half a step, which is at most half of this share.
 STEP_SHARE = 0.01
+# A step that moves more than this share of some compartment changes the results by over 5%.
+COARSE = 0.1
 # A compartment with fewer people than this is taken to be empty.
 OCCUPIED = 0.01
 

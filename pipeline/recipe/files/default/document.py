@@ -11,6 +11,7 @@ from pipeline.recipe.files.default.drift import drift_table
 from pipeline.recipe.files.default.initial_state import Seeding
 from pipeline.recipe.files.default.pace import Pace
 from pipeline.recipe.files.default.window import Window, opening
+from pipeline.series.series import Series
 
 # The median and sigma of the log-normal prior of Rt on day 0. They are wide, since the counts of one generation are
 # all that measure R0, and a narrow prior would draw it towards the median.
@@ -29,6 +30,8 @@ WEEKDAY_REPORTS = 14
 CONTACTLESS_DRIFT = {"towards": "nothing", "sd": 1, "memory_days": 28}
 # A compartment that holds less than this for each daily case starts empty.
 NEGLIGIBLE_DAYS = 1e-12
+# Past this many cases, binomial steps are quicker than exact runs. So many steps lengthen a generation by about 2%.
+MOST_EXACT_CASES, STEPS_IN_A_GENERATION = 1000, 60
 
 
 @dataclass(frozen=True)
@@ -93,6 +96,13 @@ def default_document(
         **_starting_tables(seed, infected, names, float(start)),
         "drift": {drifting: drift},
     }
+
+
+def stochastic_keys(series: Series, pace: Pace) -> dict[str, Any]:
+    """Exact runs while the cases are few, and else binomial steps that are short beside a generation."""
+    if series.value.sum() <= MOST_EXACT_CASES:
+        return {"dynamics": "stochastic"}
+    return {"dynamics": "stochastic", "step_days": float(f"{pace.generation_days / STEPS_IN_A_GENERATION:.1g}")}
 
 
 def _unused(wish: str, model: Model) -> str:

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pipeline.errors import InputError, quote
+from pipeline.errors import InputError, quote, suggest
 from pipeline.option_names import option
 
 DEFAULT_MODEL = "seir"
+DYNAMICS = ("deterministic", "stochastic")
 # From a few hours to ten years. Anything beyond is a slip of the pen.
 SHORTEST_DAYS, LONGEST_DAYS = 0.1, 3650
 
@@ -20,8 +21,12 @@ class DefaultOptions:
     latent_days: float | None = None
     infectious_days: float | None = None
     disease: str | None = None
+    dynamics: str | None = None
 
     def __post_init__(self) -> None:
+        if self.dynamics is not None and self.dynamics not in DYNAMICS:
+            advice = suggest(str(self.dynamics), DYNAMICS)
+            raise InputError(f"{option('dynamics')} cannot be {quote(self.dynamics)}. {advice}")
         if self.disease is not None:
             self._require_default_model("disease")
         for keyword, days in ("latent_days", self.latent_days), ("infectious_days", self.infectious_days):

@@ -16,7 +16,7 @@ from pipeline.model.time_unit import TimeUnit
 from pipeline.option_names import option
 from pipeline.recipe.files.assemble import assemble
 from pipeline.recipe.files.default.choice import ModelChoice, choose_model
-from pipeline.recipe.files.default.document import default_document
+from pipeline.recipe.files.default.document import default_document, stochastic_keys
 from pipeline.recipe.files.default.options import DefaultOptions
 from pipeline.recipe.files.default.pace import Pace
 from pipeline.recipe.files.default.window import Window, choose_window
@@ -95,6 +95,8 @@ class DefaultRecipe:
             whole = in_model_time(self.whole_series(label, location, origin=origin), choice.model.time_unit, [])
         logs = log_counts(whole, pace.step_days, series.end[-1])
         document = default_document(choice, window, logs, label, self._checked(population, series, label), self.name)
+        if self.options.dynamics == "stochastic":
+            document |= stochastic_keys(series, pace)
         name = self.name
         if series.location and (location or self.reading.get("location")):
             name += f"-{series.location}"

@@ -1,0 +1,1 @@
+"""The posterior of a stochastic model, by pseudo-marginal MCMC with a particle filter's likelihood."""
