@@ -10,7 +10,7 @@ from pipeline.arrays import Floats, Integers, select
 from pipeline.cautions import Caution
 from pipeline.fitting.density.observation import Draws, Prediction, Predictor
 from pipeline.fitting.density.problem import Problem
-from pipeline.fitting.particle.filter import counted_flows
+from pipeline.fitting.particle.filter import jump_process
 from pipeline.fitting.particle.paths import LatentPaths
 from pipeline.forecasting.extinction import about_extinction
 from pipeline.forecasting.paths import Paths, Projector, evenly
@@ -58,7 +58,7 @@ class StochasticProjector(Projector):
         self, predictor: Predictor, settings: list[dict[str, Any]], scenario: Scenario | None
     ) -> list[Prediction]:
         """A scenario and its baseline share a path until it begins. If that is past, the baseline is what happened."""
-        process = JumpProcess(predictor.model, settings[0], counted_flows(predictor.model, predictor))
+        process = jump_process(predictor, settings[0])
         past, times = self._latent.take(evenly(self.count, len(self._latent.states))), predictor.times
         self._in_steps = 0.0
         starts = [past]

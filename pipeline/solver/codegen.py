@@ -109,11 +109,17 @@ def generate_amounts(model: Model) -> Rates:
     return write_code(model, outputs, [TIME], 1)
 
 
-def write_code(model: Model, outputs: list[Expression], times: list[Expression], lanes: int) -> Rates:
-    """Code that reads rows of `lanes` numbers: `times`, the state, the inputs, the forcings."""
+def write_code(
+    model: Model, outputs: list[Expression], times: list[Expression], lanes: int, unread: tuple[int, int] = (0, 0)
+) -> Rates:
+    """Code that reads rows of `lanes` numbers: `times`, the state, the inputs, the forcings.
+
+    So many `unread` rows lie before and after the inputs, so that two functions can share the other rows.
+    """
     outputs = with_lines(model, outputs)
-    leading = [*times, *map(name, model.compartments)]
-    trailing = [part for line in _lines(model).values() for part in line]
+    before, after = ([name(f"t.unread.{side}.{i}") for i in range(count)] for side, count in enumerate(unread))
+    leading = [*times, *map(name, model.compartments), *before]
+    trailing = [*after, *(part for line in _lines(model).values() for part in line)]
     operations = [node for node in depending(outputs, [node.name for node in leading + trailing]) if node.args]
     if len(operations) > MOST_LINES:
         loops = Loops(outputs, operations, leading, trailing)

@@ -1,6 +1,6 @@
 """A recipe's particle filter, for many draws of its parameters at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -13,7 +13,6 @@ from pipeline.fitting.density.observation import CELLS_IN_A_PERIOD, Predictor, f
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.particle.layout import Cloud, Estimates
 from pipeline.fitting.particle.reports import ReportList
-from pipeline.model.model import Flow, Model
 from pipeline.parallel.cores import in_threads
 from pipeline.recipe.recipe import Recipe
 from pipeline.solver.cache import load
@@ -55,10 +54,14 @@ def path_times(recipe: Recipe) -> Floats:
     return np.arange(0, end, 1.0 if recipe.by_weeks else recipe.period / CELLS_IN_A_PERIOD)
 
 
-def counted_flows(model: Model, predictor: Predictor) -> list[list[Flow]]:
-    return [
-        [flow for flow in model.flows if flow.name in names or flow.full_name in names] for names in predictor.counted
+def jump_process(predictor: Predictor, given: Collection[str]) -> JumpProcess:
+    """The predictor's model, with its counters."""
+    model = predictor.model
+    counters = [
+        [flow for flow in model.flows if {flow.name, flow.full_name} & set(names)] for names in predictor.counted
     ]
+    positive = [label for label, prior in predictor.recipe.priors.items() if prior.lower >= 0]
+    return JumpProcess(model, given, counters, positive=positive)
 
 
 class ParticleFilter:
@@ -67,7 +70,7 @@ class ParticleFilter:
     def __init__(self, problem: Problem) -> None:
         self.problem, recipe = problem, problem.recipe
         self.predictor = Predictor(recipe, fitted_periods(recipe), path_times(recipe))
-        self.process = JumpProcess(recipe.model, recipe.priors, counted_flows(recipe.model, self.predictor))
+        self.process = jump_process(self.predictor, recipe.priors)
         forcings = problem.unknowns.forcings(problem.unknowns.draws(np.zeros((1, problem.unknowns.size)))[0])
         anchors = np.concatenate(
             [edges for s in recipe.streams for edges in ([s.begin, s.end] if s.flows else [s.end])]
@@ -81,6 +84,8 @@ class ParticleFilter:
         self, points: Floats, keys: Any, particles: int, *, floor: float = -np.inf, with_paths: bool = False
     ) -> Filtered:
         """`keys[point]` are the seeds. A filter stops once its log-density is certain to be below `floor`."""
+        if particles % LANES:
+            raise ValueError(f"particles come in blocks of {LANES}")
         size = max(LANES, BATCH_VALUES // (self.reports.reports.entry_rows.size + self.predictor.times.size))
         parts = [
             self._batch(points[first : first + size], keys[first : first + size], particles, floor, with_paths)

@@ -46,13 +46,18 @@ def log(x: Any) -> Any:
     exponent = (bits + (ONE - ROOT_HALF)) >> 52 & 0x7FF
     near_one = as_float(bits - (exponent << 52) + ONE)
     power = as_float(exponent | TWO_52) - (2.0**52 + 1023)
-    # log(m) = 2 atanh((m - 1) / (m + 1))
-    s = (near_one - 1) / (near_one + 1)
+    value = power * LOG_TWO + twice_atanh((near_one - 1) / (near_one + 1))
+    return where((x > 1e-307) & (x < 1e307), value, np.nan)
+
+
+@register_jitable(**OPTIONS, forceinline=True)
+def twice_atanh(s: Any) -> Any:
+    """log((1 + s) / (1 - s)), to the last digit for an s within 0.18 of 0, and to ten digits within a third."""
     z = s * s
     z2 = z * z
     low = 1 + z * (1 / 3) + z2 * (1 / 5 + z * (1 / 7))
     high = 1 / 9 + z * (1 / 11) + z2 * (1 / 13 + z * (1 / 15) + z2 * (1 / 17 + z * (1 / 19)))
-    return where((x > 1e-307) & (x < 1e307), power * LOG_TWO + 2 * s * (low + z2 * z2 * high), np.nan)
+    return 2 * s * (low + z2 * z2 * high)
 
 
 @register_jitable(**OPTIONS, forceinline=True)

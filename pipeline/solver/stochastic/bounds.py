@@ -1,10 +1,11 @@
 """Formulas that bound a rate over a span of time, by interval arithmetic. Exact runs thin their events against them."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import reduce
 from itertools import product
 
-from pipeline.formula.expression import ONE, TIME, ZERO, Expression, apply, depending, number
+from pipeline.formula.evaluate import evaluate
+from pipeline.formula.expression import ONE, TIME, ZERO, Expression, apply, depending, number, walk
 
 # The least and the greatest value. For what does not follow the time, they are one object.
 Interval = tuple[Expression, Expression]
@@ -12,15 +13,40 @@ Interval = tuple[Expression, Expression]
 _HALF = number(0.5)
 
 
-def upper_bounds(formulas: Sequence[Expression], until: Expression) -> list[Expression]:
-    """For each, a value that it does not exceed between `t` and `until`. With the two equal, it is the formula's value.
+def upper_bounds(formulas: Sequence[Expression], until: Expression, positive: Collection[str]) -> list[Expression]:
+    """For each, a value that it does not exceed between `t` and `until`. The `positive` names are never below 0.
 
     Where no finite bound can be given, as across a pole, it is NaN or infinite.
     """
     found: dict[Expression, Interval] = {}
+    signed = never_negative(formulas, positive)
     for node in depending(formulas, ["t"]):
-        found[node] = (TIME, until) if node is TIME else _over(node.op, *(found.get(x, (x, x)) for x in node.args))
+        args = [found.get(x, (x, x)) for x in node.args]
+        fixed = [x in signed and x not in found for x in node.args]
+        if node is TIME:
+            found[node] = TIME, until
+        elif (node.op == "*" and any(fixed)) or (node.op == "/" and fixed[1]):
+            # The usual case, which needs one end alone: a factor that keeps the order.
+            found[node] = apply(node.op, args[0][0], args[1][0]), apply(node.op, args[0][1], args[1][1])
+        else:
+            found[node] = _over(node.op, *args)
     return [found[formula][1] if formula in found else formula for formula in formulas]
+
+
+def never_negative(formulas: Sequence[Expression], positive: Collection[str]) -> set[Expression]:
+    """The parts that plainly cannot be below 0."""
+    found, names = set[Expression](), frozenset(positive)
+    for node in walk(formulas):
+        signs = [x in found for x in node.args]
+        if not node.has_names:
+            is_known = bool(evaluate(node) >= 0)
+        elif node.op in ("+", "*", "/", "**", "min", "max"):
+            is_known = any(signs) if node.op == "max" else all(signs)
+        else:
+            is_known = node.name in names or node.op in ("exp", "abs", "sqrt", "step")
+        if is_known:
+            found.add(node)
+    return found
 
 
 def _over(op: str, a: Interval, b: Interval = (ZERO, ZERO)) -> Interval:

@@ -9,14 +9,14 @@ import numpy as np
 from pipeline.arrays import Floats, Values
 from pipeline.errors import quote
 from pipeline.formula.derivative import is_affine
-from pipeline.formula.expression import TIME, ZERO, name, names_in, simplify
+from pipeline.formula.expression import TIME, ZERO, Expression, name, names_in, simplify
 from pipeline.model.model import Flow, Model
 from pipeline.solver.cache import KERNELS, load
 from pipeline.solver.codegen import generate_amounts, with_lines, write_code
 from pipeline.solver.kernels.block import LANES
 from pipeline.solver.kernels.stochastic.layout import NONE, STATE, Batch, Tables, Timetable
 from pipeline.solver.schedule import Forcing, schedule
-from pipeline.solver.stochastic.bounds import upper_bounds
+from pipeline.solver.stochastic.bounds import never_negative, upper_bounds
 from pipeline.solver.stochastic.individuals import continuous_compartments, tally_flows
 from pipeline.solver.stochastic.timetable import EventTimes, distinct, make_timetable, step_edges
 
@@ -28,6 +28,7 @@ class JumpProcess:
 
     Each of `counters` names the flows whose events it counts between records. Each of `watched` is a set of
     compartments whose sum's highest value is kept; and a run notes when the sum of `infected` was last above 0.
+    `positive` are those of the `given` that are never below 0.
     """
 
     def __init__(
@@ -37,6 +38,7 @@ class JumpProcess:
         counters: Sequence[Collection[Flow]] = (),
         watched: Sequence[tuple[str, ...]] = (),
         infected: tuple[str, ...] = (),
+        positive: Collection[str] = (),
     ) -> None:
         self.model, self.continuous = model, continuous_compartments(model)
         self._row = {label: STATE + i for i, label in enumerate(model.compartments)}
@@ -46,14 +48,14 @@ class JumpProcess:
         self.channels = [*flows, *(move for _, move in moves)]
 
         formulas = with_lines(model, model.expand([flow.rate for flow in flows]))
-        rates = write_code(model, upper_bounds(formulas, _UNTIL), [TIME, _UNTIL], LANES)
+        rates, bounds, inputs = _rates_and_bounds(model, formulas, given, positive)
         amounts = generate_amounts(model) if moves else None
         self._initial = model.evaluator(model.state(model.initial), given)
-        self._rate_inputs = model.evaluator(rates.inputs, given)
+        self._rate_inputs = model.evaluator(inputs, given)
         self._amount_inputs = model.evaluator(amounts.inputs if amounts else [], given)
         self.event_times = EventTimes(model, given)
 
-        forcings_at = STATE + len(model.compartments) + len(rates.inputs)
+        forcings_at = STATE + len(model.compartments) + len(inputs)
         counters_at = forcings_at + 2 * len(model.forcings)
         sums = [members for members in dict.fromkeys([*watched, infected]) if len(members) > 1]
         sums_at = counters_at + len(counters)
@@ -74,9 +76,9 @@ class JumpProcess:
         entries = [[(row, size) for row, size in own.items() if size] for own in changes]
 
         self.tables = Tables(
-            rates=rates.compiled().address,
+            rates=rates,
             amounts=amounts.compiled(1).address if amounts else 0,
-            varying="t" in names_in(formulas),
+            bounds=bounds,
             compartments=len(model.compartments),
             flows=len(flows),
             forcings_at=forcings_at,
@@ -156,6 +158,26 @@ class JumpProcess:
             return False
         amount = self.model.expand([move.rate])
         return is_affine(amount, [move.source]) and simplify(amount, [move.source])[0] is ZERO
+
+
+def _rates_and_bounds(
+    model: Model, formulas: list[Expression], given: Collection[str], positive: Collection[str]
+) -> tuple[int, int, list[Expression]]:
+    """The addresses of their code, the second being 0 if no rate follows the time; and the inputs of both."""
+    times = [TIME, _UNTIL]
+    rates = write_code(model, formulas, times, LANES)
+    if "t" not in names_in(formulas):
+        return rates.compiled().address, 0, rates.inputs
+    constants = [name(label) for label in sorted(names_in(formulas) & model.constants)]
+    meanings = model.inline(constants, given)
+    known = never_negative(meanings, positive)
+    signed = [
+        *model.compartments,
+        *(x.name for x, meaning in zip(constants, meanings, strict=True) if meaning in known),
+    ]
+    bounds = write_code(model, upper_bounds(formulas, _UNTIL, signed), times, LANES, (len(rates.inputs), 0))
+    rates = write_code(model, formulas, times, LANES, (0, len(bounds.inputs)))
+    return rates.compiled().address, bounds.compiled().address, [*rates.inputs, *bounds.inputs]
 
 
 def _changes(flow: Flow, feeds: Mapping[str, list[int]]) -> Counter[int]:

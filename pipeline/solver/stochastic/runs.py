@@ -39,7 +39,7 @@ def run_many(
     seed: np.random.SeedSequence,
     on_block: Callable[[float], None] = lambda done: None,
 ) -> Runs:
-    """A run for each of `numbers`, which with the `seed` and its draw is all that decides it.
+    """A run for each of `numbers`, which seed them together with `seed`. The cores play no part.
 
     The batch has one draw, or one for each run. `on_block` is told the share that is done.
     """
@@ -50,7 +50,9 @@ def run_many(
 
     def run_block(first: int) -> None:
         block, runs = layout.new_block(tables, batch, records), np.arange(first, first + LANES).clip(max=count - 1)
-        kernel(tables, timetable, batch, block, method, key, numbers[runs], runs.clip(max=batch.initial.shape[1] - 1))
+        # A last block is filled up with the runs that would come next, so that more runs leave these as they are.
+        seeds = numbers[runs] + np.arange(first, first + LANES) - runs
+        kernel(tables, timetable, batch, block, method, key, seeds, runs.clip(max=batch.initial.shape[1] - 1))
         own, width = slice(first, first + LANES), min(LANES, count - first)
         trace[own], lanes[:, own] = block.trace.transpose(2, 0, 1)[:width], block.lanes[:, :width]
         peaks[0, own], peaks[1, own] = block.peaks.T[:width], block.peak_times.T[:width]

@@ -11,7 +11,7 @@ from pipeline.solver.kernels.stochastic.layout import Batch, Block, Tables, Time
 ROW, TABLE, CUBE, INDICES, FLAGS = f8[::1], f8[:, ::1], f8[:, :, ::1], intp[::1], b1[::1]
 
 _CHANNELS = INDICES, FLAGS, INDICES, FLAGS, INDICES, INDICES, ROW
-_TABLES = intp, intp, b1, intp, intp, intp, intp, FLAGS, *_CHANNELS, intp, TABLE, INDICES, INDICES
+_TABLES = intp, intp, intp, intp, intp, intp, intp, FLAGS, *_CHANNELS, intp, TABLE, INDICES, INDICES
 # The first four arguments of every kernel.
 COMMON = (
     types.NamedTuple(_TABLES, Tables),

@@ -20,6 +20,7 @@ from pipeline.solver.kernels.stochastic.lane import (
     note_infected,
     note_peaks,
     record,
+    record_lanes,
     set_forcings,
 )
 from pipeline.solver.kernels.stochastic.layout import (
@@ -45,7 +46,7 @@ from pipeline.solver.kernels.stochastic.layout import (
     Timetable,
 )
 from pipeline.solver.kernels.stochastic.options import INLINED, KERNEL
-from pipeline.solver.kernels.stochastic.uniform import draw_waits
+from pipeline.solver.kernels.stochastic.uniform import draw_uniforms, short_log
 from pipeline.solver.kernels.vectors import first_lane, lanes_with, magnitude, part_count, parts, rows, set_where, where
 
 # A window in which no finite bound is found is shortened. At this share of the time, it is stepped over.
@@ -54,6 +55,7 @@ SHORTEST_WINDOW = 1e-12
 NO_EVENT = np.inf
 # However far off its stop is, a run has its events counted after this many.
 CHECK_EVERY = 1024
+EVERY_LANE = (1 << LANES) - 1
 
 
 def advance(tables: Tables, timetable: Timetable, batch: Batch, block: Block, first: int, last: int) -> None:
@@ -64,10 +66,13 @@ def advance(tables: Tables, timetable: Timetable, batch: Batch, block: Block, fi
         block.cursors[NEXT_STOP, j] = first
         set_forcings(tables, batch, block, j, timetable.stop_pieces[first])
         block.lanes[STOP, j] = min(timetable.stops[first], next_event_time(batch, block, j))
-    live, turn = (1 << LANES) - 1, 0
+    live, turn = EVERY_LANE, 0
+    # With one stop to reach and nothing on the way, lanes can wait there, to be recorded all at once.
+    together = first == last and batch.event_times.shape[1] == 1
     while live:
-        draw_waits(block.generators, block.lanes)
-        if tables.varying:
+        draw_uniforms(block.generators, block.lanes)
+        lanes[UNIFORM] = short_log(lanes[UNIFORM])
+        if tables.bounds:
             _propose_and_thin(tables, block)
         else:
             _propose(tables, block)
@@ -76,11 +81,26 @@ def advance(tables: Tables, timetable: Timetable, batch: Batch, block: Block, fi
             _fire(tables, block, flow)
         note_peaks(tables, block)
         turn += 1
-        waiting = live & ~lanes_with(lanes[NOW] < lanes[STOP]) if turn % CHECK_EVERY else live
+        going = lanes_with(lanes[NOW] < lanes[STOP])
+        if together and _can_wait(tables, batch, block, turn):
+            if not going:
+                record_lanes(tables, block, timetable.records[last])
+                return
+            continue
+        together, waiting = False, live & ~going if turn % CHECK_EVERY else live
         while waiting:
             j, waiting = first_lane(waiting), waiting & (waiting - 1)
             if _attend(tables, timetable, batch, block, j, turn, last):
                 live &= ~(1 << j)
+
+
+@register_jitable(**INLINED)
+def _can_wait(tables: Tables, batch: Batch, block: Block, turn: int) -> Any:
+    """Count the turn's events. False if some lane has failed, and needs attention of its own."""
+    lanes = rows(block.lanes)
+    lanes[EVENTS] += where(lanes[NOW] < lanes[STOP], 1.0, 0.0)
+    lanes[LAST_TURN] = turn
+    return lanes_with((rows(block.rates)[tables.flows] < np.inf) & (lanes[EVENTS] <= batch.most_events)) == EVERY_LANE
 
 
 @register_jitable(**INLINED)
@@ -90,9 +110,9 @@ def _fire(tables: Tables, block: Block, flow: int) -> None:
 
 
 @register_jitable(**INLINED)
-def _sum_rates(tables: Tables, block: Block) -> None:
+def _sum_rates(tables: Tables, block: Block, code: int) -> None:
     """Leave their running sum in `block.rates`. Nobody leaves an empty compartment, and a negative rate is NaN."""
-    call_address(tables.rates, block.point.ctypes.data, block.rates[1].ctypes.data)
+    call_address(code, block.point.ctypes.data, block.rates[1].ctypes.data)
     rates = rows(block.rates)
     for flow in range(tables.flows):
         rate = where(rates[flow + 1] >= -ROUNDING, magnitude(rates[flow + 1]), np.nan)
@@ -104,11 +124,11 @@ def _sum_rates(tables: Tables, block: Block) -> None:
 @register_jitable(**INLINED)
 def _propose(tables: Tables, block: Block) -> None:
     """Move each lane to its next event, or to its stop if that comes first. Waiting times have no memory."""
-    _sum_rates(tables, block)
+    _sum_rates(tables, block, tables.rates)
     for k in range(part_count(block.lanes)):
         lanes, total = parts(block.lanes, k), parts(block.rates, k)[tables.flows]
         # A total that is not finite gives NaN, and so takes the lane to its stop.
-        time = lanes[NOW] + 0.0 * total + lanes[UNIFORM] / total
+        time = lanes[NOW] + 0.0 * total - lanes[UNIFORM] / total
         happens = time < lanes[STOP]
         lanes[NOW], lanes[PICK] = where(happens, time, lanes[STOP]), where(happens, lanes[SECOND] * total, NO_EVENT)
 
@@ -118,11 +138,12 @@ def _propose_and_thin(tables: Tables, block: Block) -> None:
     lanes, point = rows(block.lanes), rows(block.point)
     end = lanes[NOW] + lanes[WINDOW]
     point[FROM], point[UNTIL] = lanes[NOW], where(end < lanes[STOP], end, lanes[STOP])
-    _sum_rates(tables, block)
+    _sum_rates(tables, block, tables.bounds)
     for k in range(part_count(block.lanes)):
         _propose_at_bound(parts(block.lanes, k), parts(block.point, k), parts(block.rates, k)[tables.flows])
-    # Over a window of no length, the bounds are the rates.
-    _sum_rates(tables, block)
+    if lanes_with((lanes[PICK] >= NO_EVENT) & (rows(block.rates)[tables.flows] < np.inf)) == EVERY_LANE:
+        return
+    _sum_rates(tables, block, tables.rates)
     # A proposal that is thinned out shows that the bound was loose.
     is_thinned = (lanes[PICK] >= rows(block.rates)[tables.flows]) & (lanes[PICK] < NO_EVENT)
     set_where(lanes, WINDOW, is_thinned, lanes[SHORTER])
@@ -133,10 +154,10 @@ def _propose_and_thin(tables: Tables, block: Block) -> None:
 def _propose_at_bound(lanes: Any, point: Any, bound: Any) -> None:
     now, end = point[FROM], point[UNTIL]
     bounded, shortest = bound < np.inf, SHORTEST_WINDOW * (1 + magnitude(now))
-    time = now + lanes[UNIFORM] / bound
+    time = now - lanes[UNIFORM] / bound
     lanes[PICK] = where(bounded & (time < end), lanes[SECOND] * bound, NO_EVENT)
     time = where(bounded, where(time < end, time, end), where(end - now > 2 * shortest, now, end))
-    lanes[NOW] = point[FROM] = point[UNTIL] = time
+    lanes[NOW] = point[FROM] = time
     lanes[SHORTER] = where(end - now > 2 * shortest, 0.5 * (end - now), shortest)
     lanes[WINDOW] = where(bounded, 2 * lanes[WINDOW], lanes[SHORTER])
 

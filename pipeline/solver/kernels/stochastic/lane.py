@@ -25,7 +25,7 @@ from pipeline.solver.kernels.stochastic.layout import (
 )
 from pipeline.solver.kernels.stochastic.options import INLINED, KERNEL
 from pipeline.solver.kernels.stochastic.uniform import uniform
-from pipeline.solver.kernels.vectors import lanes_with, rows, set_where
+from pipeline.solver.kernels.vectors import lanes_with, magnitude, rows, set_where, where
 
 
 @register_jitable(**KERNEL)
@@ -70,6 +70,17 @@ def record(tables: Tables, block: Block, lane: int, place: int) -> None:
         block.trace[place, i, lane] = np.nan if failed else block.point[row, lane]
         if i >= tables.compartments:
             block.point[row, lane] = 0.0
+
+
+@register_jitable(**INLINED)
+def record_lanes(tables: Tables, block: Block, place: int) -> None:
+    if place == NONE:
+        return
+    point, trace = rows(block.point), rows(block.trace[place])
+    for i in range(tables.recorded.size):
+        trace[i] = where(magnitude(rows(block.lanes)[FAULT]) > 0, np.nan, point[tables.recorded[i]])
+        if i >= tables.compartments:
+            point[tables.recorded[i]] = 0.0
 
 
 @register_jitable(**INLINED)

@@ -20,8 +20,11 @@ NOW, STOP, EVENTS, GONE, FAULT = 0, 1, 2, 3, 4
 # The exact method's: the point on the running sum of the rates that picks the next flow; how far ahead rates are
 # bounded; how far if this bound proves loose; and the turn of the loop in which the run last needed attention.
 PICK, WINDOW, SHORTER, LAST_TURN = 5, 6, 7, 8
-# A binomial draw's arguments, its two uniform random numbers, and its result.
-TRIALS, CHANCE, UNIFORM, SECOND, DRAWN, LANE_ROWS = 9, 10, 11, 12, 13, 14
+# A binomial draw's arguments, its two uniform random numbers, the chance of none, the odds, and its result.
+TRIALS, CHANCE, UNIFORM, SECOND, MASS, ODDS, DRAWN = range(9, 16)
+# For the outflows of one compartment: their summed rate, the chance of leaving for each unit of rate, and the chance
+# of having taken none of the flows so far.
+LEAVING, PER_RATE, UNTAKEN, LANE_ROWS = range(16, 20)
 
 # The rows of `Block.cursors`: the run's draw, its next stop and its next event.
 DRAW, NEXT_STOP, NEXT_EVENT = 0, 1, 2
@@ -39,11 +42,11 @@ CACHE_LINE = 64
 class Tables(NamedTuple):
     """A model. A channel is a flow, or after the flows, a move of an event."""
 
-    # The addresses of the code for the flows' rates, and for the moves' amounts.
+    # The addresses of the code for the flows' rates, for the moves' amounts, and for bounds on the rates. The last is
+    # 0 if no rate follows the time.
     rates: int
     amounts: int
-    # Whether a rate follows the time.
-    varying: bool
+    bounds: int
     compartments: int
     flows: int
     # The rows of the first forcing, and of the number infected.
@@ -106,7 +109,7 @@ class Block(NamedTuple):
     rates: Floats
     lanes: Floats
     cursors: Integers
-    # Each run has a generator of its own, so that it owes nothing to its neighbours.
+    # `[word, lane]`: each run has a generator of its own.
     generators: Any
     # `[watched row, lane]`.
     peaks: Floats

@@ -15,17 +15,26 @@ from pipeline.solver.kernels.block import LANES
 from pipeline.solver.kernels.event_kernel import same_instant
 from pipeline.solver.kernels.stochastic.binomial import POISSON_TRIALS, draw_lanes
 from pipeline.solver.kernels.stochastic.calling import METHOD
-from pipeline.solver.kernels.stochastic.lane import apply_events, change, note_infected, note_peaks, set_forcings
+from pipeline.solver.kernels.stochastic.lane import (
+    apply_events,
+    change,
+    note_infected,
+    note_peaks,
+    record_lanes,
+    set_forcings,
+)
 from pipeline.solver.kernels.stochastic.layout import (
     CHANCE,
     DRAWN,
     FAULT,
     FROM,
+    LEAVING,
     NONE,
     NOW,
+    PER_RATE,
     ROUNDING,
     TRIALS,
-    UNTIL,
+    UNTAKEN,
     Batch,
     Block,
     Tables,
@@ -33,10 +42,10 @@ from pipeline.solver.kernels.stochastic.layout import (
 )
 from pipeline.solver.kernels.stochastic.options import INLINED, KERNEL
 from pipeline.solver.kernels.vector_math import exp
-from pipeline.solver.kernels.vectors import magnitude, rows, set_where, where
+from pipeline.solver.kernels.vectors import lanes_with, magnitude, part_count, parts, rows, set_where, where
 
-# Below this, 1 - exp(-x) loses digits that its series keeps.
-SMALL = 1e-4
+# Below this, five terms of its series give 1 - exp(-x) to twelve digits, which the difference itself would lose.
+SMALL = 0.01
 # Above this, a float no longer holds every whole number.
 LARGEST_COUNT = 1e15
 
@@ -55,8 +64,7 @@ def advance(tables: Tables, timetable: Timetable, batch: Batch, block: Block, fi
                     set_forcings(tables, batch, block, j, piece)
             _step(tables, block, timetable.edges[step], timetable.edges[step + 1])
             _apply_events(tables, timetable, batch, block)
-        if timetable.records[stop] != NONE:
-            _record(tables, block, timetable.records[stop])
+        record_lanes(tables, block, timetable.records[stop])
 
 
 @register_jitable(**INLINED)
@@ -67,20 +75,11 @@ def _apply_events(tables: Tables, timetable: Timetable, batch: Batch, block: Blo
 
 
 @register_jitable(**INLINED)
-def _record(tables: Tables, block: Block, place: int) -> None:
-    point, trace = rows(block.point), rows(block.trace[place])
-    for i in range(tables.recorded.size):
-        trace[i] = where(magnitude(rows(block.lanes)[FAULT]) > 0, np.nan, point[tables.recorded[i]])
-        if i >= tables.compartments:
-            point[tables.recorded[i]] = 0.0
-
-
-@register_jitable(**INLINED)
 def _step(tables: Tables, block: Block, begin: float, end: float) -> None:
     """Each flow's rate, in `block.rates`, gives way to the number that it moves."""
     point, lanes = rows(block.point), rows(block.lanes)
     # A switch that falls on the step's start has happened, however the two times were rounded.
-    point[FROM] = point[UNTIL] = same_instant(begin)
+    point[FROM] = same_instant(begin)
     call_address(tables.rates, block.point.ctypes.data, block.rates[1].ctypes.data)
     _check_rates(tables, block, end - begin)
     flow = 0
@@ -123,19 +122,21 @@ def _check_rates(tables: Tables, block: Block, step: float) -> None:
 def _draw_outflows(tables: Tables, block: Block, first: int, following: int, step: float) -> None:
     """For the flows out of one compartment: a multinomial draw, as one binomial draw after another."""
     lanes, rates = rows(block.lanes), rows(block.rates)
-    leaving, lanes[TRIALS] = rates[first + 1], rows(block.point)[tables.sources[first]]
+    lanes[TRIALS], lanes[LEAVING] = rows(block.point)[tables.sources[first]], rates[first + 1]
     for flow in range(first + 1, following):
-        leaving += rates[flow + 1]
-    x = where(leaving > 0, leaving * step / lanes[TRIALS], 0.0)
-    leaves = where(x < SMALL, x * (1 - x * (1 / 2 - x * (1 / 6))), 1 - exp(0.0 - x))
-    # The chance of having taken none of the flows so far.
-    untaken = 1.0 + 0.0 * leaves
+        lanes[LEAVING] += rates[flow + 1]
+    for k in range(part_count(block.lanes)):
+        own = parts(block.lanes, k)
+        x = where(own[LEAVING] > 0, own[LEAVING] * step / own[TRIALS], 0.0)
+        leaves = x * (1 - x * (1 / 2 - x * (1 / 6)) - x * x * x * (1 / 24 - x * (1 / 120)))
+        own[CHANCE] = where(x < SMALL, leaves, 1 - exp(0.0 - x)) if lanes_with(x >= SMALL) else leaves
+    if following > first + 1:
+        lanes[PER_RATE], lanes[UNTAKEN] = where(lanes[LEAVING] > 0, lanes[CHANCE] / lanes[LEAVING], 0.0), 1.0
     for flow in range(first, following):
-        chance = leaves if following == first + 1 else where(leaving > 0, leaves * rates[flow + 1] / leaving, 0.0)
-        lanes[CHANCE] = (
-            chance if flow == first else where(chance < untaken, chance / untaken, where(chance > 0, 1.0, 0.0))
-        )
-        untaken -= chance
+        if following > first + 1:
+            chance, untaken = rates[flow + 1] * lanes[PER_RATE], lanes[UNTAKEN]
+            lanes[CHANCE] = where(chance < untaken, chance / untaken, where(chance > 0, 1.0, 0.0))
+            lanes[UNTAKEN] = untaken - chance
         _draw(tables, block, flow)
         lanes[TRIALS] -= lanes[DRAWN]
 

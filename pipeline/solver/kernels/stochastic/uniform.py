@@ -12,7 +12,7 @@ from numba.extending import register_jitable
 from pipeline.solver.kernels.stochastic.layout import SECOND, UNIFORM
 from pipeline.solver.kernels.stochastic.options import INLINED, KERNEL
 from pipeline.solver.kernels.vector_math import LOG_TWO, ONE, ROOT_HALF, TWO_52
-from pipeline.solver.kernels.vectors import as_bits, as_float, part_count, parts, rows
+from pipeline.solver.kernels.vectors import as_bits, as_float, part_count, parts
 
 U = np.uint64
 GOLDEN, FIRST_MIX, SECOND_MIX = U(0x9E3779B97F4A7C15), U(0xBF58476D1CE4E5B9), U(0x94D049BB133111EB)
@@ -51,22 +51,26 @@ def uniform(state: Any) -> Any:
 
 
 @register_jitable(**INLINED)
-def draw_uniforms(generators: Any, lanes: Any) -> None:
-    """Fill the rows UNIFORM and SECOND from one draw, with 32 bits each, as R's random numbers have."""
-    for k in range(part_count(lanes)):
-        bits, own = _next_bits(parts(generators, k)), parts(lanes, k)
-        own[UNIFORM] = as_float((bits >> U(12)) & HIGH_HALF | U(ONE)) - HALF_WAY
-        own[SECOND] = as_float((bits << U(20)) & HIGH_HALF | U(ONE)) - HALF_WAY
+def two_uniforms(state: Any) -> Any:
+    """Both from one draw, with 32 bits each, as R's random numbers have."""
+    bits = _next_bits(state)
+    first, second = (bits >> U(12)) & HIGH_HALF, (bits << U(20)) & HIGH_HALF
+    return as_float(first | U(ONE)) - HALF_WAY, as_float(second | U(ONE)) - HALF_WAY
 
 
 @register_jitable(**INLINED)
-def draw_waits(generators: Any, lanes: Any) -> None:
-    """The same with an exponential number in UNIFORM, by the `log` of `vector_math` cut to the ten digits needed."""
-    draw_uniforms(generators, lanes)
-    bits = as_bits(rows(lanes)[UNIFORM])
-    exponent = (bits + (ONE - ROOT_HALF)) >> 52
-    near_one = as_float(bits - (exponent << 52) + ONE)
+def short_log(x: Any) -> Any:
+    """The `log` of `vector_math`, for a number known to be positive, and cut to the ten digits that those bits have."""
+    exponent = (as_bits(x) + (ONE - ROOT_HALF)) >> 52
+    near_one = as_float(as_bits(x) - (exponent << 52) + ONE)
     s = (near_one - 1) / (near_one + 1)
     z = s * s
     series = 2 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9 + z * (2 / 11)))))
-    rows(lanes)[UNIFORM] = (2.0**52 + 1023 - as_float(exponent | TWO_52)) * LOG_TWO - s * series
+    return (as_float(exponent | TWO_52) - (2.0**52 + 1023)) * LOG_TWO + s * series
+
+
+@register_jitable(**INLINED)
+def draw_uniforms(generators: Any, lanes: Any) -> None:
+    """Fill the rows UNIFORM and SECOND."""
+    for k in range(part_count(lanes)):
+        parts(lanes, k)[UNIFORM], parts(lanes, k)[SECOND] = two_uniforms(parts(generators, k))
