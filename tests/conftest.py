@@ -7,6 +7,7 @@ import pytest
 from pipeline.cli.app import main
 
 pytest_plugins = [
+    "tests.fixtures.chance",
     "tests.fixtures.models",
     "tests.fixtures.recipes",
     "tests.fixtures.results",

@@ -15,7 +15,6 @@ from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.estimates import estimate_table
 from pipeline.fitting.geometry.modes import find_modes, mode_table
 from pipeline.fitting.mcmc.convergence import ENSEMBLES
-from pipeline.fitting.mcmc.state import WALKERS
 from pipeline.fitting.optimize.least_squares import Estimate, least_squares
 from pipeline.fitting.optimize.profile import check_profiled, profile_of
 from pipeline.fitting.particle.filter import path_times
@@ -138,7 +137,12 @@ def _with_draws(fit: Fit, problem: Problem, sampled: Sampled, options: FitOption
     tree = to_arviz(problem, sampled, np.random.default_rng([options.seed, 3]))
     summary = summarise(problem.unknowns.flatten(draws_of(tree)), run.diagnosis).rename_axis("name")
     summary.insert(0, "least_squares", fit.least_squares["estimate"])
-    sampler = {"ess": options.ess, "max_steps": options.max_steps, "chains": ENSEMBLES, "walkers": WALKERS}
+    sampler = {
+        "ess": options.ess,
+        "max_steps": options.max_steps,
+        "chains": ENSEMBLES,
+        "walkers": len(run.walkers) // ENSEMBLES,
+    }
     sampler |= {"steps": run.steps, "burn_in": run.burn_in, "thin": run.thin}
     return replace(
         fit,

@@ -13,9 +13,9 @@ from pipeline.fitting.coordinates.choose import choose_coordinates
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.mcmc.checkpoint import Checkpoint
 from pipeline.fitting.mcmc.convergence import varies
-from pipeline.fitting.mcmc.state import SamplerState, Target
+from pipeline.fitting.mcmc.state import WALKERS, SamplerState, Target
 from pipeline.fitting.optimize.least_squares import Estimate, Mode
-from pipeline.fitting.particle.sample import PseudoMarginal
+from pipeline.fitting.particle.sample import PseudoMarginal, ensemble_size
 from pipeline.fitting.posterior import quantities
 from pipeline.fitting.sampled import Sampled
 from pipeline.progress import Progress, silent
@@ -36,7 +36,16 @@ def sample_posterior(
     if problem.recipe.is_stochastic:
         density = PseudoMarginal(problem, estimate, options.seed)
         target = _target(problem, density.log_density, lambda points: points)
-        run = _run(problem, target, density.modes, options, checkpoint, progress, density.retune)
+        run = _run(
+            problem,
+            target,
+            density.modes,
+            options,
+            checkpoint,
+            progress,
+            ensemble_size(problem, options.ess),
+            density.retune,
+        )
         progress("Paths", 0)
         filtered = density.repeat(run.points)
         progress("Paths", 1)
@@ -68,6 +77,7 @@ def _run(
     options: FitOptions,
     checkpoint: Path | None,
     progress: Progress,
+    walkers: int = WALKERS,
     retune: Callable[[SamplerState], None] = lambda run: None,
 ) -> SamplerState:
     """`retune` may change the walkers and their density after each block of steps, before that is saved."""
@@ -92,6 +102,7 @@ def _run(
         seed=seed,
         ess=ess,
         max_steps=max_steps,
+        walkers=walkers,
         progress=progress,
         resume=resumed,
         checkpoint=after_block,

@@ -30,7 +30,7 @@ def about_extinction(recipe: Recipe, paths: Paths) -> list[Caution]:
             "outbreak is over leaves out any return after the forecast ends, so it is too high on the last dates."
         )
         found.append(Caution("infection_returns", "warning", text))
-    if over[max(np.searchsorted(paths.days, recipe.reference + SAME) - 1, 0)].mean() > 0.5:
+    if over[max(int(np.searchsorted(paths.days, recipe.reference + SAME)) - 1, 0)].mean() > 0.5:
         text = "The outbreak is more likely over than not. So Rt and the growth rate are what a new case would bring."
         found.append(Caution("probably_over", "warning", text))
     return found

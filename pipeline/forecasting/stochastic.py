@@ -20,7 +20,7 @@ from pipeline.solver.batch import Solution
 from pipeline.solver.schedule import Forcing
 from pipeline.solver.stochastic.process import JumpProcess
 from pipeline.solver.stochastic.runs import run_many
-from pipeline.solver.stochastic.workload import fastest_rate, fine_step, flow_rates
+from pipeline.solver.stochastic.workload import expected_events, fastest_rate, fine_step
 
 # A draw of an exact fit takes fine binomial steps instead if the equations expect more events of it than this.
 MOST_EXACT_EVENTS = 50_000
@@ -115,15 +115,14 @@ class StochasticProjector(Projector):
             values, probes, forcings=self._forcings, start=times[0], state=state, rtol=1e-3
         ).states
         known = {**values, "t": probes[:, None], **{label: path.at(probes) for label, path in self._forcings.items()}}
-        rates = flow_rates(predictor.model, known, np.nan_to_num(states), tuple(values))
-        events = np.trapezoid(rates.sum(axis=0), probes, axis=0)
+        events = expected_events(predictor.model, known, states, values)
         order = np.argsort(events, kind="stable")
         few, many = np.split(order, [np.searchsorted(events[order], MOST_EXACT_EVENTS)])
         if not many.size:
             return [(None, few)]
         self._in_steps = max(self._in_steps, many.size / self.count)
-        fastest = np.median(fastest_rate(predictor.model, np.nan_to_num(states), rates)[many])
-        step = max(fine_step(fastest, np.diff(times).max()), (times[-1] - times[0]) / MOST_STEPS)
+        fastest = np.median(fastest_rate(predictor.model, known, states, values)[many])
+        step = max(fine_step(float(fastest), np.diff(times).max()), (times[-1] - times[0]) / MOST_STEPS)
         return [(None, few), (step, many)] if few.size else [(step, many)]
 
     def cautions(self, scenario: Scenario | None, paths: Paths) -> list[Caution]:

@@ -1,7 +1,7 @@
 """Run a model forwards, and save the result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -168,4 +168,4 @@ def simulate(
     request = Request(RUNS if runs is None else runs, 0 if seed is None else seed, method, step)
     solved = equations.simulate(model, days, set=set, vary=vary)
     ensembles = run_ensembles(solved, request, progress)
-    return _StochasticSimulation(**vars(solved) | {"cautions": ensembles.cautions}, _ensembles=ensembles)
+    return _StochasticSimulation(**vars(replace(solved, cautions=ensembles.cautions)), _ensembles=ensembles)

@@ -17,7 +17,7 @@ from pipeline.formula.expression import name
 from pipeline.model.hosts import infected_people
 from pipeline.option_names import option
 from pipeline.solver.stochastic.individuals import is_in_shares
-from pipeline.solver.stochastic.workload import COARSE, fastest_rate, fine_step, flow_rates
+from pipeline.solver.stochastic.workload import COARSE, FITTED_STEP_SHARE, fastest_rate, fine_step
 
 # Five infected with an Rt of 1.5 leave no descendant with a chance of 13%. The equations cannot show that.
 HANDFUL = 5
@@ -75,26 +75,24 @@ def _stuck(run: SamplerState) -> int:
 def about_chance(problem: Problem, best: Mode) -> Iterator[Caution]:
     """From the solution of the differential equations at their estimate."""
     recipe, unknowns = problem.recipe, problem.unknowns
-    draws = unknowns.draws(best.point[None])[0]
-    values, forcings = unknowns.values(draws), unknowns.forcings(draws)
     times = np.union1d(path_times(recipe), [stream.end[-1] for stream in recipe.streams])
-    states = problem.predictor.solver.solve(values, times, forcings=forcings).states
-    known = {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}
+    known, states = problem.trajectory(best.point, times)
     if not recipe.is_stochastic:
         yield from _handful(problem, times, states[:, :, 0], known)
         return
-    yield from _first_cases(problem, unknowns.day_zero(draws))
-    fastest = fastest_rate(recipe.model, states, flow_rates(recipe.model, known, states, tuple(recipe.priors)))[0]
+    yield from _first_cases(problem, unknowns.day_zero(unknowns.draws(best.point[None])[0]))
+    fastest = fastest_rate(recipe.model, known, states, recipe.priors)[0]
     if recipe.step_days is not None and recipe.step_days * fastest > COARSE:
         text = (
             f"Steps of {recipe.step_days:g} days are part of the model: each wait is about half a step longer than its "
             f"rate implies, where the shortest is {1 / fastest:.3g} days. R0 and Rt are those of the rates, without "
-            f"that. For the model's own rates, set step_days to {fine_step(fastest / 5, recipe.step_days):g} or less."
+            f"that. For the model's own rates, set step_days to "
+            f"{fine_step(fastest, recipe.step_days, FITTED_STEP_SHARE):g} or less."
         )
         yield Caution("coarse_step", "warning", text)
 
 
-def _handful(problem: Problem, times: Floats, states: Floats, known: dict[str, Floats]) -> Iterator[Caution]:
+def _handful(problem: Problem, times: Floats, states: Floats, known: Values) -> Iterator[Caution]:
     recipe, model = problem.recipe, problem.recipe.model
     label = recipe.streams[0].formula
     people = float(

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.analysis.reproduction.numbers import Reproduction
-from pipeline.arrays import Floats
+from pipeline.arrays import Floats, Values
 from pipeline.fitting.density.drift_process import DriftProcess
 from pipeline.fitting.density.likelihood import log_likelihood
 from pipeline.fitting.density.observation import Draws, Prediction, Predictor, fitted_periods
@@ -131,6 +131,13 @@ class Problem:
                 steps, log_sds = self.drift_process.residuals(draws, forcings, prediction)
                 normal = np.concatenate([normal, steps])
         return Terms(self.recipe.streams, draws, prediction, expected, scales, priors, jacobians, normal, log_sds)
+
+    def trajectory(self, point: Floats, times: Floats) -> tuple[Values, Floats]:
+        """The parameters, forcings and `t` at these times, and the solution `[time, compartment, 1]`."""
+        draws = self.unknowns.draws(point[None])[0]
+        values, forcings = self.unknowns.values(draws), self.unknowns.forcings(draws)
+        known = {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}
+        return known, self.predictor.solver.solve(values, times, forcings=forcings).states
 
     def derived(self, draws: Draws) -> dict[str, Floats]:
         """The reproduction numbers and the recipe's `[quantities]`, NaN where a draw has none."""

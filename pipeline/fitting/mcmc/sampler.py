@@ -18,7 +18,7 @@ from pipeline.fitting.mcmc.convergence import (
 from pipeline.fitting.mcmc.mixture import GUARD_DEGREES_OF_FREEDOM, Mixture
 from pipeline.fitting.mcmc.moves import AxisMove, DifferenceMove, FreshMove, InTurn, LocalMove
 from pipeline.fitting.mcmc.start import first_state, laplace_mixture
-from pipeline.fitting.mcmc.state import SamplerState, Target
+from pipeline.fitting.mcmc.state import WALKERS, SamplerState, Target
 from pipeline.fitting.mcmc.tuning import adapt, replan
 from pipeline.fitting.optimize.least_squares import Mode
 from pipeline.progress import Progress, silent
@@ -46,6 +46,7 @@ def sample(
     seed: int,
     ess: int,
     max_steps: int = MAX_STEPS,
+    walkers: int = WALKERS,
     progress: Progress = silent,
     resume: SamplerState | None = None,
     checkpoint: Callable[[SamplerState], None] = lambda run: None,
@@ -54,7 +55,7 @@ def sample(
     laplace = laplace_mixture(modes)
     heavy_tails = np.full(len(modes), GUARD_DEGREES_OF_FREEDOM)
     guard = replace(laplace, scales=GUARD_WIDENING * laplace.scales, degrees_of_freedom=heavy_tails)
-    run = resume or first_state(target, laplace, np.random.default_rng([seed, 1]))
+    run = resume or first_state(target, laplace, np.random.default_rng([seed, 1]), walkers)
     while True:
         # Each block has a seed of its own, so a checkpoint needs no generator's state.
         rng = np.random.default_rng([seed, 2, run.steps])

@@ -39,11 +39,11 @@ def laplace_mixture(modes: Sequence[Mode]) -> Mixture:
     return Mixture(weights / weights.sum(), means, np.array(scales), tails)
 
 
-def first_state(target: Target, laplace: Mixture, rng: np.random.Generator) -> SamplerState:
-    """Each ensemble lies about a centre of its own, and together they are wider than the approximation."""
-    count, d = ENSEMBLES * WALKERS, laplace.means.shape[1]
+def first_state(target: Target, laplace: Mixture, rng: np.random.Generator, size: int = WALKERS) -> SamplerState:
+    """Each ensemble, of `size`, lies about a centre of its own. Together they are wider than the approximation."""
+    count, d = ENSEMBLES * size, laplace.means.shape[1]
     mode = rng.choice(len(laplace.weights), size=count, p=laplace.weights)
-    centres = np.repeat(rng.standard_normal((ENSEMBLES, d)), WALKERS, axis=0)
+    centres = np.repeat(rng.standard_normal((ENSEMBLES, d)), size, axis=0)
     walkers, pending = np.empty((count, d + 1)), np.arange(count)
     floor = target.log_density(laplace.means)[mode] - HOPELESS * (d + 2)
     for reach in [*RETREAT ** np.arange(TRIES), 0.0]:

@@ -92,13 +92,11 @@ class ReportList:
             gains.append(gain)
             scales.append(np.broadcast_to(NO_OVERDISPERSION if noise is NOISES["poisson"] else scale, gain.shape))
             centres.append(np.broadcast_to(noise.centre(stream.observed[:, None], scale), gain.shape))
-        return Settings(
-            np.ascontiguousarray(np.concatenate([np.empty((0, count)), *weights])[self._entry_order].T),
-            *(np.ascontiguousarray(np.concatenate(part)[self.order].T, float) for part in (gains, scales, centres)),
-            self._level_inputs.stacked(values, (count,)),
-            keys,
-            budgets,
+        gain, scale, centre = (
+            np.ascontiguousarray(np.concatenate(part)[self.order].T, float) for part in (gains, scales, centres)
         )
+        entries = np.ascontiguousarray(np.concatenate([np.empty((0, count)), *weights])[self._entry_order].T)
+        return Settings(entries, gain, scale, centre, self._level_inputs.stacked(values, (count,)), keys, budgets)
 
     def by_stream(self, listed: Floats) -> list[Floats]:
         """`[period, draw]` for each stream, from `[draw, report]`."""

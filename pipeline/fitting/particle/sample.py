@@ -11,7 +11,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.fitting.density.problem import Problem
-from pipeline.fitting.mcmc.state import SamplerState
+from pipeline.fitting.mcmc.state import WALKERS, SamplerState
 from pipeline.fitting.optimize.least_squares import Estimate
 from pipeline.fitting.particle.filter import Filtered, ParticleFilter
 from pipeline.fitting.particle.particles import FIRST_PARTICLES, FilterNoise, choose_particles, measure_noise
@@ -22,6 +22,8 @@ from pipeline.fitting.particle.start import find_start, limit_events
 HOPELESS = 50.0
 # The walkers at which the noise is measured.
 MEASURED = 24
+# An ensemble has at least so many walkers; one for so many effective draws; and so many for each dimension.
+FEWEST_WALKERS, DRAWS_PER_WALKER, WALKERS_PER_DIMENSION = 16, 64, 2
 
 
 class PseudoMarginal:
@@ -71,6 +73,12 @@ class PseudoMarginal:
     def _keys(self, points: Floats) -> Any:
         bits = np.ascontiguousarray(points).view(np.uint64)
         return ((bits ^ (bits >> np.uint64(32))) * self._multipliers).sum(axis=1, dtype=np.uint64)
+
+
+def ensemble_size(problem: Problem, ess: int) -> int:
+    """Every walker has to burn in, and each of its steps is a filter. So a rough fit has fewer."""
+    wanted = max(FEWEST_WALKERS, ess // DRAWS_PER_WALKER, WALKERS_PER_DIMENSION * problem.unknowns.size)
+    return min(wanted + wanted % 2, WALKERS)
 
 
 def _some(points: Floats) -> Floats:

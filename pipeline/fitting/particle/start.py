@@ -16,7 +16,7 @@ from pipeline.fitting.mcmc.start import laplace_mixture
 from pipeline.fitting.optimize.least_squares import Mode
 from pipeline.fitting.particle.filter import Filtered, ParticleFilter
 from pipeline.fitting.particle.particles import FIRST_PARTICLES, MOST_PARTICLES, collapse, fresh_keys
-from pipeline.solver.stochastic.workload import fastest_rate, fine_step, flow_rates
+from pipeline.solver.stochastic.workload import FITTED_STEP_SHARE, expected_events, fastest_rate, fine_step
 
 # The modes that are followed, the rounds for each, and the points in a round.
 MOST_MODES, ROUNDS, POINTS = 3, 6, 256
@@ -32,17 +32,13 @@ EVENT_MARGIN, FEWEST_ALLOWED = 50, 20_000
 
 def limit_events(run: ParticleFilter, best: Mode) -> float:
     """The events past which a particle is dropped. It refuses an outbreak that is too large to follow exactly."""
-    recipe, unknowns, times = run.problem.recipe, run.problem.unknowns, run.predictor.times
+    recipe = run.problem.recipe
     if recipe.step_days is not None:
         return np.inf
-    draws = unknowns.draws(best.point[None])[0]
-    values, forcings = unknowns.values(draws), unknowns.forcings(draws)
-    states = run.predictor.solver.solve(values, times, forcings=forcings).states
-    known = {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}
-    rates = flow_rates(recipe.model, known, states, tuple(recipe.priors))
-    events = float(np.trapezoid(rates.sum(axis=0)[:, 0], times))
+    known, states = run.problem.trajectory(best.point, run.predictor.times)
+    events = float(expected_events(recipe.model, known, states, recipe.priors)[0])
     if events > MAX_EVENTS:
-        step = fine_step(float(fastest_rate(recipe.model, states, rates)[0]) / 5, recipe.period)
+        step = fine_step(fastest_rate(recipe.model, known, states, recipe.priors)[0], recipe.period, FITTED_STEP_SHARE)
         raise InputError(
             f"{recipe.file}, dynamics: each particle would have about {events:,.0f} events, and the limit for an exact "
             f"fit is {MAX_EVENTS:,}. Take binomial steps, with step_days = {step:g}; or leave out births and deaths "

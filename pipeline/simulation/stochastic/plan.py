@@ -13,7 +13,7 @@ from pipeline.model.model import Model
 from pipeline.option_names import option
 from pipeline.solver.kernels.block import LANES
 from pipeline.solver.stochastic.individuals import continuous_compartments
-from pipeline.solver.stochastic.workload import COARSE, fastest_rate, fine_step, flow_rates
+from pipeline.solver.stochastic.workload import COARSE, expected_events, fastest_rate, fine_step
 
 METHODS = ("auto", "exact", "binomial")
 RUNS, MAX_RUNS = 1000, 1_000_000
@@ -78,9 +78,8 @@ def plan_runs(
                 f"{model.file}: grows to {states.max():.3g}, and a stochastic run counts up to {MAX_PEOPLE:g}. "
                 f"Give fewer {option('days')}."
             )
-        rates = flow_rates(one, {"t": times}, states)
-        events = max(events, float(np.trapezoid(rates.sum(axis=0), times)))
-        fastest = max(fastest, float(fastest_rate(one, states, rates)))
+        events = max(events, float(expected_events(one, {"t": times}, states)))
+        fastest = max(fastest, float(fastest_rate(one, {"t": times}, states)))
     step = request.step or fine_step(fastest, rows[1] / 10)
     continuous, about = continuous_compartments(model), f"a run has about {float(f'{events:.2g}'):,.0f} events"
     if continuous and request.method == "exact":

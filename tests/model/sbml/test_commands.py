@@ -45,3 +45,11 @@ def test_a_fit_of_an_sbml_model_opens_without_the_extra(sbml, command, case_file
     monkeypatch.setitem(sys.modules, "libsbml", None)
     Path("model.xml").unlink()
     assert pipeline.load("town").recipe.model.infected == ("I",)
+
+
+def test_a_stochastic_run_takes_reactions_that_move_one_and_refuses_the_others(sbml):
+    counted = {"infection": "S + I -> 2 I + C : beta * S * I / 1000", "recovery": "I -> R : gamma * I"}
+    table = pipeline.simulate(sbml(species={"C": 0}, reactions=counted), 20, stochastic=True, runs=20).table
+    assert (table["C"] == 990 - table["S"]).all() and table["C"].max() > 100
+    with pytest.raises(pipeline.InputError, match=r'the reaction "pair" .* changes several individuals at once'):
+        pipeline.simulate(sbml(reactions={"pair": "2 S -> R : 0.001 * S * S"}), 20, stochastic=True)
