@@ -17,6 +17,7 @@ __all__ = [
     "InputError",
     "Model",
     "Places",
+    "Plan",
     "Recipe",
     "Series",
     "Simulation",
@@ -32,6 +33,7 @@ __all__ = [
     "load_places",
     "load_recipe",
     "new",
+    "optimize",
     "read_series",
     "report",
     "reproduce",
@@ -50,6 +52,7 @@ _HOMES = {
     "InputError": "errors",
     "Model": "model.model",
     "Places": "workflows.places",
+    "Plan": "output.plans.result",
     "Recipe": "recipe.recipe",
     "Series": "series.series",
     "Simulation": "workflows.simulate",
@@ -65,6 +68,7 @@ _HOMES = {
     "load_places": "workflows.results",
     "load_recipe": "recipe.files.find",
     "new": "workflows.shipped",
+    "optimize": "workflows.control.optimize",
     "read_series": "series.read",
     "report": "workflows.results",
     "reproduce": "workflows.shipped",
@@ -81,12 +85,14 @@ if TYPE_CHECKING:
     from pipeline.model.file import load_model
     from pipeline.model.model import Model
     from pipeline.output.document.result import Analysis
+    from pipeline.output.plans.result import Plan
     from pipeline.recipe.files.find import load_recipe
     from pipeline.recipe.recipe import Recipe
     from pipeline.series.read import read_series
     from pipeline.series.series import Series
     from pipeline.workflows.analyze import analyze
     from pipeline.workflows.backtest import backtest
+    from pipeline.workflows.control.optimize import optimize
     from pipeline.workflows.export.export import Export, export
     from pipeline.workflows.fit import fit
     from pipeline.workflows.places import Places

@@ -35,6 +35,11 @@ def is_name(text: str) -> bool:
     return len(text) <= 100 and re.fullmatch(r"[^\W\d]\w*", text) is not None
 
 
+def names_mentioned(entry: object) -> set[str]:
+    """Every word that could be a name, in formulas that are yet to be parsed."""
+    return set(re.findall(r"[^\W\d]\w*", str(entry)))
+
+
 def parse(source: object, place: str, calendar: Calendar | None = None, *, grouped: bool = False) -> Expression:
     """A number or a formula from a user's file. With `grouped`, it may pick groups and sum over them."""
     if isinstance(source, bool) or not isinstance(source, str | int | float):

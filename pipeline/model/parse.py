@@ -55,6 +55,8 @@ class _ModelTable(Table):
     controls: dict[str, Any] = Field(default_factory=dict)
     disease_free: dict[str, Any] | None = None
     events: dict[str, Any] = Field(default_factory=dict)
+    # Only `optimize` reads it, from the text of the file.
+    optimize: dict[str, Any] | None = None
 
 
 def parse_model(text: str, file: str = "model.toml") -> Model:

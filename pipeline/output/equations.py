@@ -85,20 +85,22 @@ def equations_html(model: Model) -> str:
     """A line of MathML for each compartment, definition and move of an event. A long line wraps between its terms."""
     notes, model = structure_sentences(model), with_indices(model)
     lines = [
-        _line(f"<mfrac><mrow><mi>d</mi>{as_mathml(name(label))}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>", rate)
+        equation_line(
+            f"<mfrac><mrow><mi>d</mi>{as_mathml(name(label))}</mrow><mrow><mi>d</mi><mi>t</mi></mrow></mfrac>", rate
+        )
         for label, rate in right_hand_sides(model).items()
     ]
-    lines += [_line(as_mathml(name(label)), value) for label, value in model.definitions.items()]
+    lines += [equation_line(as_mathml(name(label)), value) for label, value in model.definitions.items()]
     lines += [f"<p>{escape(note)}</p>" for note in notes]
     if sentence := time_sentence(model):
         lines.append(f"<p>{escape(sentence)}</p>")
     for event in model.events:
         lines.append(f"<p>{escape(event_sentence(event))}</p>")
-        lines += [_line(f"<mtext>{escape(move_label(move))}</mtext>", move.rate) for move in event.moves]
+        lines += [equation_line(f"<mtext>{escape(move_label(move))}</mtext>", move.rate) for move in event.moves]
     return f'<div class="equations">{"".join(lines)}</div>'
 
 
-def _line(left: str, right: Expression) -> str:
+def equation_line(left: str, right: Expression) -> str:
     def math(inner: str) -> str:
         return f'<math displaystyle="true">{inner}</math>'
 

@@ -59,6 +59,8 @@ class Recipe:
     document: Mapping[str, Any]
     declared: Model
     model: Model
+    # That model in its own unit of time and without its drift, which is what a plan changes.
+    steady: Model
     clock: Clock
     streams: tuple[Stream, ...]
     priors: Mapping[str, Prior]

@@ -80,6 +80,8 @@ class ScenarioTable(Table):
     description: str = ""
     start: Any = Field(None, alias="from")
     set: dict[str, Any] = Field(default_factory=dict)
+    # A file; or as a stored recipe has it, the file's columns.
+    plan: str | dict[str, list[Any]] | None = None
     events: dict[str, Any] = Field(default_factory=dict)
 
 
@@ -103,3 +105,5 @@ class RecipeTable(Table):
     drift: dict[str, DriftTable] = Field(default_factory=dict)
     scenarios: dict[str, ScenarioTable] = Field(default_factory=dict, max_length=50)
     levels: dict[str, LevelTable] = Field(default_factory=dict)
+    # Only `optimize` reads it.
+    optimize: dict[str, Any] | None = None

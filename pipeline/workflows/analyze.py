@@ -65,7 +65,7 @@ def analyze(
     axes = [[entry] if isinstance(entry, str) else entry for entry in ([maps] if isinstance(maps, str) else maps)]
     wanted = [thresholds] if isinstance(thresholds, str) else thresholds
     options = AnalysisOptions(wanted, bifurcation, axes, ranges or {}, days, samples, seed)
-    if isinstance(source, Model) or (isinstance(source, str | Path) and not _is_fit(source)):
+    if isinstance(source, Model) or (isinstance(source, str | Path) and not is_fit(source)):
         model = changed(source, set)
         analysis = analyze_model(model if infected is None else with_infected(model, infected), options, progress)
         return Analysis(analysis.model.name, analysis, analysis.cautions)
@@ -88,7 +88,7 @@ def analyze(
     return Analysis(fit.recipe.name, found, tuple(dict.fromkeys([*inherited, *found.cautions])))
 
 
-def _is_fit(source: str | Path) -> bool:
+def is_fit(source: str | Path) -> bool:
     """A model file comes first, and then the catalogue. A case file stands for the fit that was made from it."""
     given = str(source)
     paths = [given] if given.lower().endswith(".toml") else []

@@ -58,35 +58,38 @@ class ValueFile:
     def _rows(self) -> tuple[Rows, str]:
         if not self.path.is_file():
             raise InputError(f"there is no file {quote(self.path, 200)}. Paths are relative to the model file.")
-        sheets = texts(self.path, ReadOptions(sheet=self.sheet))
-        if len(sheets) != 1:
-            raise InputError(
-                f"{self.path} has the sheets {some_labels([s.title for s in sheets])}. Choose with `sheet`."
-            )
-        lines = [line for line in sheets[0].data.decode(errors="replace").splitlines() if not line.startswith("#")]
-        bare = [re.sub(r'"[^"]*"', "", line) for line in lines[:LINES_SAMPLED] if line.strip()]
-        delimiter = next((sign for sign in ";\t," if 2 * sum(sign in line for line in bare) > len(bare)), " ")
-        try:
-            reader = csv.reader(
-                io.StringIO("\n".join(map(str.strip, lines) if delimiter == " " else lines)),
-                delimiter=delimiter,
-                skipinitialspace=True,
-            )
-            rows = [[cell.strip() for cell in row] for row in reader]
-        except csv.Error:
-            raise InputError(f"{self.path} is not a table. Save it as CSV or xlsx.") from None
-        rows = [row for row in rows if any(row)]
-        if not rows:
-            raise InputError(f"{self.path} is empty. Give it a value for each group.")
-        width = max(i + 1 for row in rows for i, cell in enumerate(row) if cell)
-        # A title stands alone in its row.
-        while width > 1 and rows[1:] and not any(rows[0][1:]):
-            del rows[0]
-        # R's write.table heads the columns, but not the names of the rows.
-        if len(rows[0]) == width - 1:
-            rows[0].insert(0, "")
-        columns = [column for column in zip_longest(*rows, fillvalue="") if any(column)]
-        return [list(row) for row in zip(*columns, strict=True)], "," if delimiter == ";" else "."
+        return read_rows(self.path, self.sheet)
+
+
+def read_rows(path: Path, sheet: str | None = None) -> tuple[Rows, str]:
+    """The cells of a small table, and the decimal mark that goes with its delimiter."""
+    sheets = texts(path, ReadOptions(sheet=sheet))
+    if len(sheets) != 1:
+        raise InputError(f"{path} has the sheets {some_labels([s.title for s in sheets])}. Choose with `sheet`.")
+    lines = [line for line in sheets[0].data.decode(errors="replace").splitlines() if not line.startswith("#")]
+    bare = [re.sub(r'"[^"]*"', "", line) for line in lines[:LINES_SAMPLED] if line.strip()]
+    delimiter = next((sign for sign in ";\t," if 2 * sum(sign in line for line in bare) > len(bare)), " ")
+    try:
+        reader = csv.reader(
+            io.StringIO("\n".join(map(str.strip, lines) if delimiter == " " else lines)),
+            delimiter=delimiter,
+            skipinitialspace=True,
+        )
+        rows = [[cell.strip() for cell in row] for row in reader]
+    except csv.Error:
+        raise InputError(f"{path} is not a table. Save it as CSV or xlsx.") from None
+    rows = [row for row in rows if any(row)]
+    if not rows:
+        raise InputError(f"{path} is empty. Give it its values.")
+    width = max(i + 1 for row in rows for i, cell in enumerate(row) if cell)
+    # A title stands alone in its row.
+    while width > 1 and rows[1:] and not any(rows[0][1:]):
+        del rows[0]
+    # R's write.table heads the columns, but not the names of the rows.
+    if len(rows[0]) == width - 1:
+        rows[0].insert(0, "")
+    columns = [column for column in zip_longest(*rows, fillvalue="") if any(column)]
+    return [list(row) for row in zip(*columns, strict=True)], "," if delimiter == ";" else "."
 
 
 @dataclass(frozen=True)

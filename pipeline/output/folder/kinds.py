@@ -9,6 +9,7 @@ KINDS = {
     "places": "the fits of many places",
     "backtest": "a backtest",
     "analysis": "an analysis",
+    "plan": "a plan",
     "simulation": "a simulation",
     "reproduction": "the reproduction of a paper",
 }

@@ -24,12 +24,13 @@ from pipeline.output.folder.tables import read_csv
 from pipeline.recipe.files.export import STORED_MODEL, fingerprint
 from pipeline.recipe.files.file import RecipeFile
 from pipeline.recipe.files.locate import STORED_RECIPE, recipe_name, recipe_path
+from pipeline.recipe.files.plans.read import with_plans
 from pipeline.recipe.recipe import Recipe
 from pipeline.series.series import Series
 from pipeline.tomlfile import parse_toml, read_text
 
 # The tables of a recipe that may change without a new fit.
-FREE_TABLES = ("scenarios", "levels")
+FREE_TABLES = ("scenarios", "levels", "optimize")
 
 
 def default_folder(name: str) -> Path:
@@ -81,7 +82,7 @@ def current_recipe(name: str | Path, folder: Path) -> Path | None:
 
 
 def load_fit(folder: Path, current: Path | None = None) -> Fit:
-    asked = None if current is None else parse_toml(read_text(current), str(current))
+    asked = None if current is None else with_plans(parse_toml(read_text(current), str(current)), current)
     with locked(folder), _complete(folder, RUN):
         return _fit(folder, _fit_facts(folder), asked)
 

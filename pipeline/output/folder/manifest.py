@@ -134,7 +134,7 @@ def write_results(
                 replace_files(folder, *_whole_change(folder, files, replacing, parts or {}))
             except InputError as fault:
                 # These take long to make, and what stands in their way may have come since they were begun.
-                if alone and kind in ("fit", "backtest") and (kept := keep_beside(folder, files)):
+                if alone and kind in ("fit", "backtest", "plan") and (kept := keep_beside(folder, files)):
                     raise type(fault)(f"{fault} The new results are in {kept}.") from None
                 raise
             except FileInUseError as fault:

@@ -53,7 +53,7 @@ def report_html(fit: Fit, forecast: Forecast, files: Mapping[str, bytes], backgr
         warnings=warning_texts(cautions),
         beside_rt=[caution.text for caution in (*about("R0", cautions), *about("Rt", cautions))],
         beside_scenarios=[caution.text for caution in about("scenarios", cautions)],
-        images=_images(files),
+        images=embedded_images(files),
         sampled=fit.posterior is not None,
         ahead=[(how_many(headline), tables.ahead(forecast, headline)) for headline in streams],
         nowcasts=[
@@ -93,7 +93,7 @@ def _title(recipe: Recipe) -> str:
     return f"{place}: forecast of {streams} from {moment_text(recipe, recipe.reference)}"
 
 
-def _images(files: Mapping[str, bytes]) -> dict[str, str]:
+def embedded_images(files: Mapping[str, bytes]) -> dict[str, str]:
     paths = {PurePosixPath(name): content for name, content in files.items()}
     return {
         path.stem: f"data:{_MEDIA[path.suffix]};base64,{b64encode(content).decode()}"

@@ -7,6 +7,7 @@ from typing import Any
 from pipeline.cautions import Caution
 from pipeline.errors import InputError, quote, suggest
 from pipeline.formula.expression import ZERO, Expression, name, substitute
+from pipeline.formula.parser import names_mentioned
 from pipeline.model.cautions import model_cautions
 from pipeline.model.checks import Locate, check_known, check_name, check_structure, check_values, known_names
 from pipeline.model.model import Model
@@ -89,6 +90,7 @@ def assemble(
         document=document,
         declared=declared,
         model=in_days(model),
+        steady=steady,
         clock=clock,
         streams=streams,
         priors=priors,
@@ -185,7 +187,7 @@ def _reserved(streams: tuple[Stream, ...], drifts: tuple[Drift, ...]) -> list[st
 def _check_used(table: RecipeTable, declared: Model, model: Model, formulas: RecipeExpressions) -> None:
     roots = [*(flow.rate for flow in model.flows), *model.initial.values(), *formulas.used]
     roots += [formula for event in model.events for formula in event.formulas]
-    used = model.reached([*roots, *map(name, declared.parameters)])
+    used = model.reached([*roots, *map(name, [*declared.parameters, *names_mentioned(table.optimize or "")])])
     for section, keys in ("priors", table.priors), ("parameters", table.parameters):
         for key in keys:
             if key not in used and key not in declared.parameters:

@@ -20,6 +20,7 @@ from pipeline.recipe.drift import DEFAULT_SD, Drift
 from pipeline.recipe.files.events import check_untimed, recipe_events
 from pipeline.recipe.files.expressions import RecipeExpressions
 from pipeline.recipe.files.groups.tables import member_formulas
+from pipeline.recipe.files.plans.follow import read_plan
 from pipeline.recipe.recipe import SCENARIO_SWITCH, Scenario, reinterpret
 from pipeline.recipe.schema import DriftTable, RecipeTable, ScenarioTable
 from pipeline.recipe.stream import SHORTEST_MONTH, Stream
@@ -111,6 +112,9 @@ def read_scenario(
     if key == "baseline":
         raise InputError(f'{key_path(formulas.file, "scenarios", key)}: "baseline" is the forecast itself. Rename it.')
     at, unit = partial(key_path, formulas.file, "scenarios", key), formulas.clock.unit
+    plan = read_plan(entry, formulas, key)
+    if plan is not None:
+        entry = plan.entry
     if not entry.set and not entry.events:
         raise InputError(f'{at()}: changes nothing. Add set = {{ PARAMETER = "formula" }}, or an event.')
     events = recipe_events(entry.events, formulas, ("scenarios", key, "events"))
@@ -131,7 +135,7 @@ def read_scenario(
                 f"{key_path(formulas.file, *keys)}: changes no flow and no report, and a scenario cannot change the "
                 "initial values. Remove it."
             )
-        formula = formulas.of_time(source, *keys)
+        formula = formulas.of_time(plan.fill(formulas.parse(source, *keys)) if plan else source, *keys)
         bounds = steady.parameters[parameter]
         formulas.check_range(formula, bounds.lower, bounds.upper, *keys)
         # A name on the right means its value in the baseline, so that "0.5 * beta" halves beta.

@@ -33,14 +33,13 @@ def portable_files(recipe: Recipe) -> dict[str, str]:
 def fingerprint(recipe: Recipe) -> str:
     """The same for recipes with the same posterior. Stored results carry it, so its rule cannot change."""
     document, data = _portable(recipe)
-    for key in "description", "scenarios", "levels":
+    for key in "description", "scenarios", "levels", "optimize":
         document.pop(key, None)
+    model = {key: value for key, value in tomllib.loads(recipe.declared.text).items() if key != "optimize"}
     # What the reader had to say of a series does not change the posterior.
     data = {path: text for path, text in data.items() if not path.endswith(FACTS_SUFFIX)}
     # Writing TOML puts tables after plain values, so the document is taken in the order in which it is stored.
-    content = json.dumps(
-        [tomllib.loads(tomli_w.dumps(document)), tomllib.loads(recipe.declared.text), data], default=str
-    )
+    content = json.dumps([tomllib.loads(tomli_w.dumps(document)), model, data], default=str)
     return hashlib.sha256(content.encode()).hexdigest()
 
 

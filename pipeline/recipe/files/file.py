@@ -21,6 +21,7 @@ from pipeline.recipe.files.assemble import assemble
 from pipeline.recipe.files.groups.streams import streams_by_group
 from pipeline.recipe.files.history import learn_history
 from pipeline.recipe.files.locate import no_recipe, recipe_name, recipe_path
+from pipeline.recipe.files.plans.read import with_plans
 from pipeline.recipe.origin import Origin, read_at, read_whole
 from pipeline.recipe.recipe import Recipe
 from pipeline.recipe.schema import RecipeTable, SourceTable
@@ -67,7 +68,7 @@ class RecipeFile:
             streams, doubts = streams_by_group(key, entry, self.model, file, options, where)
             observe |= streams
             cautions += doubts
-        return {**self.document, "observe": observe}, cautions
+        return {**with_plans(self.document, self.path), "observe": observe}, cautions
 
     @cached_property
     def _as_written(self) -> RecipeTable:

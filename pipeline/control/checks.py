@@ -1,0 +1,138 @@
+"""Check what the optimiser claims by other means, and say what fails."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.cautions import Caution
+from pipeline.control.direct.search import Search
+from pipeline.control.direct.trials import no_solution
+from pipeline.control.futures import Futures
+from pipeline.control.optimum import KEPT, Optimum
+from pipeline.control.pontryagin.residual import Residual, residual
+from pipeline.control.problem import Limit, Problem
+from pipeline.control.runs import Run
+
+# Our own solver looks at the limits at this many points within each column, most of which the optimiser never saw.
+PARTS = 12
+# The share by which the cost may be off before that is a warning, and before the answer is untrusted.
+COST_DOUBT, COST_FAULT = 1e-4, 1e-3
+# The largest residual of Pontryagin's conditions. Sound answers have under a tenth of this.
+RESIDUAL = 0.01
+# Starts that end further apart than this share of the cost have found different optima.
+RIVALRY = 2e-3
+# A compartment is negative if it is below 0 by this share of its highest value.
+NEGATIVE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Checked:
+    """An optimum, with our own solver's run of it on the draws for which it was found."""
+
+    optimum: Optimum
+    run: Run
+    # The share by which the optimiser's cost differs from that run's.
+    cost_gap: float
+    residual: Residual
+    # False if some limit or budget cannot be kept; for a fit, in most draws.
+    is_feasible: bool
+    cautions: tuple[Caution, ...]
+
+
+def check(search: Search, found: Optimum, futures: Futures) -> Checked:
+    problem = search.runner.problem
+    run = search.runner(found.policy, futures, found.mesh.points(PARTS), found.mesh.middles[:, None])
+    if not run.solved.all():
+        raise no_solution(search.runner, run, "under the controls that the optimiser found")
+    gap = abs(float(run.cost.mean()) - found.cost) / found.size
+    left = residual(search.smooth, found, futures)
+    about_limits = list(_about_limits(problem, found, run, search.sizes))
+    is_feasible = not any(one.kind == "infeasible" and one.severity == "untrusted" for one in about_limits)
+    cautions = [*about_limits, *_about_states(problem, run), *_about_search(found, gap, left, is_feasible)]
+    return Checked(found, run, gap, left, is_feasible, tuple(cautions))
+
+
+def broken(problem: Problem, run: Run, sizes: Floats) -> Floats:
+    """`[constraint, draw]`: 1 where it is passed, and otherwise 0."""
+    most = np.reshape([limit.most for limit in problem.constraints], (-1, 1))
+    return (run.reached > most + KEPT * sizes[:, None]).astype(float)
+
+
+def _about_limits(problem: Problem, found: Optimum, run: Run, sizes: Floats) -> Iterator[Caution]:
+    for i, (limit, passed) in enumerate(zip(problem.constraints, broken(problem, run, sizes), strict=True)):
+        if not passed.any():
+            continue
+        draw = int(run.reached[i].argmax())
+        excess = _excess(limit, float(run.reached[i, draw]))
+        if i < len(problem.limits):
+            values, times = run.limits[i, ..., draw].ravel(), np.broadcast_to(run.times, run.limits[i].shape)[..., draw]
+            is_at_once = values[0] >= values.max() - KEPT * sizes[i]
+            excess += " at the very start" if is_at_once else f" {problem.moment(times.ravel()[values.argmax()])}"
+        if not found.converged or ((found.excess[i] < KEPT / 2) & (passed > 0)).any():
+            text = f"{limit.place}: the plan does not keep this. By our own solver, {limit.text} {excess}."
+            yield Caution("limit_broken", "untrusted", f"{text} Smooth the formula, or loosen the bound a little.")
+            continue
+        among = f" in {passed.sum():.0f} of the {passed.size} draws" if passed.size > 1 else ""
+        others = ", along with the other limits and budgets" if len(problem.constraints) > 1 else ""
+        text = (
+            f"{limit.place}: cannot be kept{among} by any control that was found{others}. At best, {limit.text} "
+            f"{excess}{' in the worst draw' if among else ''}. The plan shown comes nearest, whatever it costs. "
+            "Raise this bound, or widen those of the controls."
+        )
+        yield Caution("infeasible", "untrusted" if passed.mean() > 0.5 else "warning", text)
+
+
+def _excess(limit: Limit, reached: float) -> str:
+    over = reached - limit.most
+    share = f" ({over / abs(limit.most):.1%})" if limit.most else ""
+    return f"reaches {reached:,.6g}, which is {over:,.6g}{share} over {limit.most:,.10g},"
+
+
+def _about_states(problem: Problem, run: Run) -> Iterator[Caution]:
+    states = run.states.reshape(len(run.states), -1, run.states.shape[-1])
+    largest = np.abs(states).max(axis=1)
+    is_negative = states.min(axis=1) < -np.maximum(KEPT * largest, NEGATIVE * largest.max(axis=0))
+    for label, values, negative in zip(problem.model.compartments, states, is_negative.any(axis=1), strict=True):
+        if negative:
+            text = (
+                f"Under the plan, {label} falls to {values.min():,.4g}, so a flow takes people who are not there. "
+                f'Make that flow vanish with {label}, or add limits = {{ "-{label}" = 0 }}.'
+            )
+            yield Caution("out_of_range", "untrusted", text)
+            return
+
+
+def _about_search(found: Optimum, gap: float, left: Residual, is_feasible: bool) -> Iterator[Caution]:
+    advice = "Narrow the controls' bounds, shorten `until`, or smooth any step(), min() or max() of the state."
+    if not found.converged:
+        text = f"IPOPT has not converged ({found.status.replace('_', ' ').lower()}). {advice}"
+        yield Caution("not_converged", "untrusted", text)
+    if not gap <= COST_FAULT:
+        text = (
+            f"The optimiser's cost differs from our own solver's by {gap:.2%}, so it solved another problem. {advice}"
+        )
+        yield Caution("cost_mismatch", "untrusted", text)
+    if not is_feasible:
+        return
+    if found.change > COST_DOUBT:
+        moved = (
+            f"the last grid still moved it by {found.change:.3%}"
+            if found.change < np.inf
+            else "no finer grid was solved"
+        )
+        text = f"The cost has not settled: {moved}. {advice}"
+        yield Caution("not_settled", "untrusted" if found.change > COST_FAULT else "warning", text)
+    if not (left.minimum <= RESIDUAL and left.multipliers <= RESIDUAL):
+        text = (
+            f"The controls do not meet Pontryagin's conditions: the residual is {left.minimum:.2g}, the adjoints "
+            f"differ from the optimiser's multipliers by {left.multipliers:.2g}, and {RESIDUAL:g} is allowed. {advice}"
+        )
+        yield Caution("not_optimal", "untrusted", text)
+    if found.rivals and max(found.rivals) - min(found.rivals) > RIVALRY * max(found.size, abs(min(found.rivals))):
+        text = (
+            f"The starts led to different local optima, with costs from {min(found.rivals):,.6g} to "
+            f"{max(found.rivals):,.6g} on the first grid. The best is shown, and there may be a better one."
+        )
+        yield Caution("several_optima", "warning", text)

@@ -1,0 +1,110 @@
+"""A few plain policies, from which the search starts, and whose runs show the scale of everything."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.arrays import Floats
+from pipeline.control.futures import Futures
+from pipeline.control.mesh import Mesh
+from pipeline.control.policy import Policy
+from pipeline.control.runs import Run, Runner
+from pipeline.errors import InputError, quote
+from pipeline.tomlfile import key_path
+
+# Each control starts at these shares of its range. The ends are left alone, since a formula may have no value there.
+SHARES = (0.02, 0.5, 0.98)
+# Below this share of its highest value, a compartment is carried as it is, and not as a logarithm.
+LOWEST_FLOOR = 1e-9
+
+
+class Trials:
+    def __init__(self, runner: Runner, futures: Futures, mesh: Mesh) -> None:
+        self._runner, self._problem = runner, runner.problem
+        on = np.ones(len(self._problem.controls), dtype=bool)
+        self.policies = self.solvable([Policy.steady(self._problem, share, on) for share in SHARES], futures, mesh)
+        self.runs = [self._run(policy, futures, mesh) for policy in self.policies]
+        self._check_effects()
+        sizes = [_cost_size(run) for run in self.runs]
+        self.least_cost = min((size for size in sizes if size > 0), default=1.0)
+        # A large constant in the cost must not loosen the tolerances.
+        self._spread = float(np.ptp([run.cost.mean() for run in self.runs])) or np.inf
+
+    @property
+    def constraint_sizes(self) -> Floats:
+        """Each limit and budget itself; or where that is 0, the usual size of its formula."""
+        most = np.abs([limit.most for limit in self._problem.constraints])
+        usual = [
+            [np.abs(values).mean() for values in (*run.limits, *run.reached[len(run.limits) :])] for run in self.runs
+        ]
+        usual_sizes = np.median(usual, axis=0)
+        return np.where(most > 0, most, np.where(usual_sizes > 0, usual_sizes, 1.0))
+
+    def cost_size(self, run: Run) -> float:
+        """What an error in this run's cost is measured against. It is above 0 even if the best plan is free."""
+        size = _cost_size(run) if run.solved.all() else self.least_cost
+        return max(min(size, max(self._spread, 1e-4 * size)), 1e-3 * min(self.least_cost, self._spread))
+
+    def solvable(self, policies: Sequence[Policy], futures: Futures, mesh: Mesh) -> list[Policy]:
+        runs = [self._run(policy, futures, mesh) for policy in policies]
+        if not (kept := [policy for policy, run in zip(policies, runs, strict=True) if run.solved.all()]):
+            raise no_solution(self._runner, runs[0], "with the controls low, middling or high")
+        return kept
+
+    def floors(self, futures: Futures, mesh: Mesh, policies: Sequence[Policy]) -> Floats:
+        """`[compartment, draw]`: the least that it holds under any of these policies, or with every control lowest.
+
+        One that a control can leave empty has no logarithm, so its floor is the most that it holds.
+        """
+        policies = [*policies, replace(Policy.steady(self._problem, 0, policies[0].on))]
+        runs = [self._run(policy, futures, mesh) for policy in policies]
+        states = np.nan_to_num([run.states[:, :, -1] for run in runs], posinf=0, neginf=0)
+        highest = np.abs(states).max(axis=(0, 2))
+        lowest = np.where(states.max(axis=0) > 0, states.min(axis=0), np.inf).min(axis=1)
+        # What has died away is 0 within the solver's tolerance, and may be a hair below.
+        can_be_empty = (lowest == 0) | (lowest < -LOWEST_FLOOR * highest) | np.isinf(lowest)
+        infected = np.isin(self._problem.model.compartments, self._problem.model.infected)[:, None]
+        floors = np.where(can_be_empty | ~infected, highest, np.maximum(lowest, LOWEST_FLOOR * highest))
+        return np.where(floors > 0, floors, np.where(highest.max(axis=0) > 0, highest.max(axis=0), 1.0))
+
+    def _run(self, policy: Policy, futures: Futures, mesh: Mesh) -> Run:
+        return self._runner(policy, futures, mesh.points(2), mesh.middles[:, None])
+
+    def _check_effects(self) -> None:
+        """By the numbers, since a control may also be multiplied by 0, or act on a compartment that stays empty."""
+        problem = self._problem
+        effects = problem.model.evaluator(problem.effects, self.runs[0].known)
+        for family in problem.families:
+            members = [control for control in problem.controls if control.family == family]
+            if all(control.lower == control.upper for control in members):
+                continue
+            for run in self.runs:
+                shape, found = run.running_cost.shape, []
+                for share in 0, 0.37, 1:
+                    values = {one.forcing: one.lower + share * (one.upper - one.lower) for one in members}
+                    found.append(effects.stacked({**run.known, **values}, shape))
+                if (found[0] != found[1]).any() or (found[0] != found[2]).any():
+                    break
+            else:
+                raise InputError(
+                    f"{key_path(problem.file, 'optimize', 'controls', family)}: {quote(family)} changes nothing: "
+                    f"from {members[0].lower:g} to {members[0].upper:g}, no flow and no event moves anyone more or "
+                    "less. Use it in a flow, check what it is multiplied by, or remove it."
+                )
+
+
+def no_solution(runner: Runner, run: Run, under: str) -> InputError:
+    problem = runner.problem
+    for fault in run.faults.values():
+        return InputError(fault.text(f"{problem.moment(fault.time or 0)}, {under}"))
+    return InputError(
+        f"{problem.file}, [optimize]: the model, its cost or a limit has no value {under}. Look for a division by "
+        "zero, the logarithm of 0 or a rate without limit, or narrow the bounds."
+    )
+
+
+def _cost_size(run: Run) -> float:
+    """Gains and losses are added, and do not cancel."""
+    steps = np.diff(run.running_cost.reshape(-1, run.final_cost.size), axis=0)
+    return float(np.mean(np.abs(steps).sum(axis=0) + np.abs(run.final_cost)))

@@ -1,0 +1,1 @@
+"""The conditions of Pontryagin's principle: as formulas, and as a test of an answer."""

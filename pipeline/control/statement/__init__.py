@@ -1,0 +1,1 @@
+"""An `[optimize]` table to a `Problem`."""

@@ -1,0 +1,1 @@
+"""A plan as text, JSON, tables, figures and a page."""

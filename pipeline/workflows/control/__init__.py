@@ -1,0 +1,1 @@
+"""`optimize`, for a model or a fit."""
