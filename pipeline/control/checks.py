@@ -11,6 +11,7 @@ from pipeline.control.direct.search import Search
 from pipeline.control.direct.trials import no_solution
 from pipeline.control.futures import Futures
 from pipeline.control.optimum import KEPT, Optimum
+from pipeline.control.policy import Policy
 from pipeline.control.pontryagin.residual import Residual, residual
 from pipeline.control.problem import Limit, Problem
 from pipeline.control.runs import Run
@@ -21,10 +22,10 @@ PARTS = 12
 COST_DOUBT, COST_FAULT = 1e-4, 1e-3
 # The largest residual of Pontryagin's conditions. Sound answers have under a tenth of this.
 RESIDUAL = 0.01
-# Starts that end further apart than this share of the cost have found different optima.
-RIVALRY = 2e-3
-# A compartment is negative if it is below 0 by this share of its highest value.
+# A compartment is not negative if it is below 0 by less than this share of the largest, or `KEPT` of itself.
 NEGATIVE = 1e-6
+# A model with more than this in all is taken to count people; and so many infected are a new wave.
+HEAD_COUNT, WAVE = 1000, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Checked:
     """An optimum, with our own solver's run of it on the draws for which it was found."""
 
     optimum: Optimum
+    # The answer: the optimum's controls, put on the bounds that they all but touch.
+    policy: Policy
     run: Run
     # The share by which the optimiser's cost differs from that run's.
     cost_gap: float
@@ -43,15 +46,16 @@ class Checked:
 
 def check(search: Search, found: Optimum, futures: Futures) -> Checked:
     problem = search.runner.problem
-    run = search.runner(found.policy, futures, found.mesh.points(PARTS), found.mesh.middles[:, None])
+    policy = found.policy.snapped(problem)
+    run = search.runner(policy, futures, found.mesh.points(PARTS), found.mesh.middles[:, None])
     if not run.solved.all():
         raise no_solution(search.runner, run, "under the controls that the optimiser found")
     gap = abs(float(run.cost.mean()) - found.cost) / found.size
     left = residual(search.smooth, found, futures)
     about_limits = list(_about_limits(problem, found, run, search.sizes))
     is_feasible = not any(one.kind == "infeasible" and one.severity == "untrusted" for one in about_limits)
-    cautions = [*about_limits, *_about_states(problem, run), *_about_search(found, gap, left, is_feasible)]
-    return Checked(found, run, gap, left, is_feasible, tuple(cautions))
+    cautions = [*about_limits, *_about_states(problem, run), *_about_trough(problem, run), *_about_search(found, gap, left, is_feasible)]
+    return Checked(found, policy, run, gap, left, is_feasible, tuple(cautions))
 
 
 def broken(problem: Problem, run: Run, sizes: Floats) -> Floats:
@@ -104,6 +108,20 @@ def _about_states(problem: Problem, run: Run) -> Iterator[Caution]:
             return
 
 
+def _about_trough(problem: Problem, run: Run) -> Iterator[Caution]:
+    """Equations let a hundredth of a case start a new wave, and an optimiser will plan around that wave."""
+    states = run.states.reshape(len(run.states), -1, run.states.shape[-1])
+    infected = states[np.isin(problem.model.compartments, problem.model.infected)].sum(axis=0)
+    is_rebound = (np.maximum.accumulate(infected) >= 1) & (np.maximum.accumulate(infected[::-1])[::-1] >= WAVE)
+    lowest = np.where(is_rebound, infected, np.inf).min(axis=0)
+    if np.median(states[:, 0].sum(axis=0)) > HEAD_COUNT and np.median(lowest) < 1:
+        text = (
+            f"Under the plan the infected fall to {np.median(lowest):.2g} of a person, and later rise again. In truth "
+            "the infection would probably die out, unless it is brought in. If it is, add that flow to the model."
+        )
+        yield Caution("fade_out", "warning", text)
+
+
 def _about_search(found: Optimum, gap: float, left: Residual, is_feasible: bool) -> Iterator[Caution]:
     advice = "Narrow the controls' bounds, shorten `until`, or smooth any step(), min() or max() of the state."
     if not found.converged:
@@ -125,14 +143,22 @@ def _about_search(found: Optimum, gap: float, left: Residual, is_feasible: bool)
         text = f"The cost has not settled: {moved}. {advice}"
         yield Caution("not_settled", "untrusted" if found.change > COST_FAULT else "warning", text)
     if not (left.minimum <= RESIDUAL and left.multipliers <= RESIDUAL):
-        text = (
-            f"The controls do not meet Pontryagin's conditions: the residual is {left.minimum:.2g}, the adjoints "
-            f"differ from the optimiser's multipliers by {left.multipliers:.2g}, and {RESIDUAL:g} is allowed. {advice}"
+        figures = (
+            f"the residual is {left.minimum:.2g}, the adjoints differ from the optimiser's multipliers by "
+            f"{left.multipliers:.2g}, and {RESIDUAL:g} is allowed"
         )
-        yield Caution("not_optimal", "untrusted", text)
-    if found.rivals and max(found.rivals) - min(found.rivals) > RIVALRY * max(found.size, abs(min(found.rivals))):
+        if found.fixed and found.converged and max(gap, found.change) <= COST_DOUBT:
+            text = (
+                f"Pontryagin's conditions cannot confirm this plan: {figures}. They need derivatives, which a corner "
+                "of min, max, abs or step lacks. The cost has settled, and our own solver agrees with it."
+            )
+            yield Caution("corner", "warning", text)
+        else:
+            text = f"The controls do not meet Pontryagin's conditions: {figures}. {advice}"
+            yield Caution("not_optimal", "untrusted", text)
+    if found.rival is not None:
         text = (
-            f"The starts led to different local optima, with costs from {min(found.rivals):,.6g} to "
-            f"{max(found.rivals):,.6g} on the first grid. The best is shown, and there may be a better one."
+            f"The starts led to different local optima, of which the next best costs about {found.rival:,.3g} more. "
+            "The best is shown, and there may be a better one."
         )
         yield Caution("several_optima", "warning", text)

@@ -43,8 +43,8 @@ class Optimum:
     # The size against which an error in the cost is measured, and the share of it by which the last grid moved it.
     size: float = 1.0
     change: float = 0.0
-    # The cost that each start led to, if it converged and did as well by the limits.
-    rivals: tuple[float, ...] = ()
+    # How much dearer the next best local optimum was on the first grid, if the starts met one.
+    rival: float | None = None
     starts: int = 1
     # The width of any rounded corners.
     fixed: Mapping[str, float] = field(default_factory=dict)

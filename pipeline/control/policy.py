@@ -9,6 +9,9 @@ from pipeline.arrays import Flags, Floats
 from pipeline.control.problem import Problem
 from pipeline.solver.schedule import Forcing
 
+# A control this near a bound, as a share of its range, is at it. An interior-point method never quite arrives.
+AT_BOUND = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Policy:
@@ -52,6 +55,14 @@ class Policy:
         weights = sparse.csr_array(entries, shape=(times.size, self.knots.size))
         weights.eliminate_zeros()
         return weights
+
+    def snapped(self, problem: Problem) -> "Policy":
+        values = self.values.copy()
+        for column, control in zip(values.T, problem.controls, strict=True):
+            near = AT_BOUND * (control.upper - control.lower)
+            for bound in control.lower, control.upper:
+                column[np.abs(column - bound) <= near] = bound
+        return replace(self, values=values)
 
     def on_knots(self, knots: Floats, *, held: bool) -> "Policy":
         """The same controls on other knots."""

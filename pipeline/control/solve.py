@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 
 # Six controls make 63 strategies.
 MOST_FAMILIES = 6
-# The fewest times at which a plan is judged and drawn.
-TIMES = 200
+# The fewest times at which a plan is judged and drawn; and for a single run, whose peaks are quoted in full.
+TIMES, TIMES_FOR_ONE = 100, 1000
 # The draws that are optimised one by one for the value of information are half those of the plan, within these.
 FEWEST_INFORMED, MOST_INFORMED = 10, 100
 
@@ -57,7 +57,7 @@ class Solution:
 
     @property
     def policy(self) -> Policy:
-        return self.checked.optimum.policy
+        return self.checked.policy
 
     @property
     def averted(self) -> Floats:
@@ -130,7 +130,7 @@ def _as_start(found: Optimum, problem: Problem) -> Policy:
 
 def _with_solutions(search: Search, found: Mapping[Subset, Checked], futures: Futures) -> tuple[Futures, list[Caution]]:
     end = np.array([[search.problem.end]])
-    runs = [search.runner(one.optimum.policy, futures, end) for one in found.values()]
+    runs = [search.runner(one.policy, futures, end) for one in found.values()]
     solved = np.all([run.solved for run in runs], axis=0)
     if solved.mean() < 0.5:
         raise no_solution(search.runner, runs[-1], "under the plan, in most draws")
@@ -141,10 +141,12 @@ def _with_solutions(search: Search, found: Mapping[Subset, Checked], futures: Fu
 def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, strategies: bool) -> Solution:
     problem, (*smaller, (_, best)) = search.runner.problem, found.items()
     mesh = best.optimum.mesh.shared_only()
-    times = mesh.points(-(-TIMES // mesh.intervals))
+    pieces = np.ceil(mesh.lengths / problem.span * (TIMES if futures.count > 1 else TIMES_FOR_ONE))
+    mesh = mesh.refined(pieces.astype(np.intp))
+    times = mesh.points(1)
     run, without = (
         search.runner(policy, futures, times, mesh.middles[:, None])
-        for policy in (best.optimum.policy, Policy.none(problem))
+        for policy in (best.policy, Policy.none(problem))
     )
     if not without.solved.all():
         raise no_solution(search.runner, without, "without control")
@@ -160,7 +162,7 @@ def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, 
         return solution
     rows, outcomes = [], {(): (np.zeros(futures.count), np.zeros(futures.count))}
     for subset, one in found.items():
-        own = run if one is best else search.runner(one.optimum.policy, futures, times[-1, -1:])
+        own = run if one is best else search.runner(one.policy, futures, times[-1, -1:])
         spending, averted = own.spending - without.spending, without.effect - own.effect
         means = float(own.cost.mean()), float(spending.mean()), float(averted.mean())
         rows.append(Strategy(subset, *means, "efficient" if one.is_feasible else "infeasible"))

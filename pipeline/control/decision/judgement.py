@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from pipeline.arrays import Floats
 from pipeline.cautions import Caution
 from pipeline.control.decision.information import Information
@@ -18,7 +16,9 @@ IMPRECISE = 0.1
 
 
 def standard_error(values: Floats) -> float:
-    return float(values.std(ddof=1) / np.sqrt(values.size))
+    """It is 0 for what is the same in every draw, but for the solver's error."""
+    spread = float(values.std(ddof=1))
+    return spread / values.size**0.5 if spread > 1e-7 * abs(values.mean()) else 0.0
 
 
 def about_judgement(

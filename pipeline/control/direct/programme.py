@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pipeline.arrays import Floats
+from pipeline.control.direct.ipopt import Manner, options_for
 from pipeline.control.direct.library import casadi
 from pipeline.control.direct.steps import Scales, Stepper
 from pipeline.control.futures import Futures
@@ -30,24 +31,6 @@ LIMIT_PRICE, BUDGET_PRICE = 100.0, 3000.0
 # A jump across a control's range adds this share to the cost. That is too little to move the optimum, but it picks
 # the steady control on a singular arc, where chattering does as well.
 ROUGHNESS = 1e-7
-_IPOPT = {
-    "print_level": 0,
-    "sb": "yes",
-    "tol": 1e-9,
-    "acceptable_tol": 1e-6,
-    "acceptable_iter": 8,
-    "max_iter": 300,
-    "nlp_scaling_method": "none",
-    # A formula may have no value beyond a control's bounds.
-    "bound_relax_factor": 0.0,
-    # Approximate minimum degree with dense rows set aside, as the controls of many draws are.
-    "mumps_pivot_order": 6,
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_mem_percent": 100,
-}
-_COLD = {"mu_init": 0.1, "tol": 1e-6}
-_WARM = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +42,6 @@ class Guess:
     reached: Floats
     # The size of the cost, by which it is divided.
     size: float
-    is_warm: bool
 
 
 class Programme:
@@ -92,7 +74,8 @@ class Programme:
         found = self._stepper.value.map(self._mesh.starts.size)(inputs.reshape(-1, inputs.shape[-1]).T, self._data)
         return found.full().T.reshape(self._outputs.shape)
 
-    def solve(self, guess: Guess) -> Optimum:
+    def solve(self, guess: Guess, manner: Manner, dearer: float) -> Optimum:
+        """`dearer` multiplies the price of every slack, by dividing all else."""
         policy, free = guess.policy, np.flatnonzero(guess.policy.on & (self._range > 0))
         shares = ((policy.values - self._lower)[:, free] / self._range[free]).ravel()
         states = self._coordinates(guess.states)
@@ -103,13 +86,13 @@ class Programme:
         spread, offset = self._input_map(policy, free, states[0], counts)
         gather, direct, ceilings = self._constraint_map(counts, prices)
 
-        weight = OBJECTIVE / guess.size / self._mesh.starts.shape[1]
+        weight = OBJECTIVE / dearer / guess.size / self._mesh.starts.shape[1]
         linear = np.repeat([0, 0, OBJECTIVE], counts)
         knots = sparse.eye_array(policy.knots.size, format="csr")
         jumps = sparse.kron(knots[1:] - knots[:-1], sparse.eye_array(free.size), format="csr")
         jumps.resize((jumps.shape[0], start.size))
-        roughness = 2 * ROUGHNESS * OBJECTIVE * (jumps.T @ jumps)
-        solver = self._solver(spread, offset, gather, direct, weight, linear, roughness, guess.is_warm)
+        roughness = 2 * ROUGHNESS * OBJECTIVE / dearer * (jumps.T @ jumps)
+        solver = self._solver(spread, offset, gather, direct, weight, linear, roughness, manner)
         found = solver(
             x0=start,
             lbx=np.repeat([0, -np.inf, 0], counts),
@@ -130,7 +113,7 @@ class Programme:
         return Optimum(
             policy=replace(policy, values=values),
             mesh=self._mesh,
-            cost=(float(found["f"]) - penalties) * guess.size / OBJECTIVE,
+            cost=(float(found["f"]) - penalties) * dearer * guess.size / OBJECTIVE,
             excess=slacks.reshape(excess.shape) / prices,
             multipliers=self._unscaled(multipliers, later.reshape(states[1:].shape)),
             converged=bool(stats["success"]),
@@ -204,7 +187,7 @@ class Programme:
         weight: float,
         linear: Floats,
         roughness: Any,
-        is_warm: bool,
+        manner: Manner,
     ) -> Any:
         ca, stepper, count = casadi(), self._stepper, self._mesh.starts.size
         unknowns, nothing = ca.MX.sym("unknowns", spread.shape[1]), ca.MX.sym("parameters", 0)
@@ -235,7 +218,7 @@ class Programme:
             "calc_lam_p": False,
             "print_time": False,
             "show_eval_warnings": False,
-            "ipopt": _IPOPT | (_WARM if is_warm else _COLD),
+            "ipopt": options_for(manner),
         }
         return ca.nlpsol("plan", "ipopt", {"x": unknowns, "f": objective, "g": constraints}, options)
 

@@ -15,7 +15,7 @@ from pipeline.formula.expression import ONE, Expression, apply, depending, name,
 
 # The parameter that holds the width of a rounded corner, as a share of the usual distance from that corner.
 WIDTH = "rounding.width"
-_HALF, _TWO = number(0.5), number(2)
+_HALF = number(0.5)
 
 
 def rounded(problem: Problem, runs: Sequence[Run]) -> Problem:
@@ -40,13 +40,12 @@ def _usual_size(gap: Expression, problem: Problem, runs: Sequence[Run]) -> float
 
 
 def _round(node: Expression, width: Expression) -> Expression:
-    """The error falls off exponentially, so that a rounded flow does not go on seeding an empty compartment."""
+    """By a hyperbola, whose curvature fades slowly enough for Newton's method to feel a corner from afar."""
     a, b = node.args[0], node.args[-1]
     if node.op == "step":
         return _HALF * (ONE + apply("tanh", a / width))
-    size = apply("abs", a if node.op == "abs" else a - b)
-    lift = width * apply("log", ONE + apply("exp", -_TWO * size / width))
+    gap = a if node.op == "abs" else a - b
+    size = apply("sqrt", gap * gap + width * width)
     if node.op == "abs":
-        return size + lift
-    # Written through `abs` alone, so that the slope is right at a tie.
-    return _HALF * (a + b + size + lift if node.op == "max" else a + b - size - lift)
+        return size
+    return _HALF * (a + b + size if node.op == "max" else a + b - size)

@@ -7,6 +7,7 @@ import numpy as np
 
 from pipeline.arrays import Flags, Floats, Integers
 from pipeline.control.direct import refinement
+from pipeline.control.direct.ipopt import Manner
 from pipeline.control.direct.programme import Guess, Programme
 from pipeline.control.direct.rounding import WIDTH, rounded
 from pipeline.control.direct.steps import Scales, Stepper
@@ -27,13 +28,15 @@ SETTLED, SETTLED_FOR_DRAWS = 1e-5, 2e-4
 STATE_ERROR = 3e-3
 # If explicit steps need more intervals than this just to follow the starts, the model is stiff.
 MOST_EXPLICIT = 600
-MOST_INTERVALS, MOST_GRIDS = 8000, 12
+MOST_INTERVALS, MOST_GRIDS = 8000, 24
 # Once the cost has settled, the shape of the controls gets no more grids than this.
 GRIDS_FOR_SHAPE = 3
 # The starts are compared on this many draws.
 FEW_DRAWS = 8
 # The first width of a rounded corner, and the factor by which each grid narrows it while it still moves the cost.
-FIRST_WIDTH, NARROWING = 0.03, 4
+FIRST_WIDTH, NARROWING = 0.03, 2
+# Starts that end further apart than this share of the cost have found different optima.
+RIVALRY = 1e-3
 # An excess over a limit that is not the optimiser's own noise; and the factor by which it is then made dearer.
 EXCESS, DEARER = 1e-6, 1000.0
 
@@ -48,7 +51,7 @@ class Setting:
     ceilings: Floats
     implicit: bool = False
     width: float = FIRST_WIDTH
-    # Whether the limits have proved dearer to keep than their first price.
+    # Whether a limit was passed even at the dearer price, so that the first price need not be tried again.
     is_tight: bool = False
 
 
@@ -73,29 +76,24 @@ class Search:
         tried = []
         for i, policy in enumerate(starts):
             tell(i / len(starts) / 2)
-            tried.append(self._solve(setting, policy, is_warm=False))
-        least = min(found.excess.sum() for found, _ in tried if found.converged or not _any_converged(tried))
-        fair = [pair for pair in tried if pair[0].excess.sum() <= least + KEPT and self._is_candidate(pair, tried)]
-        found, setting = min(fair, key=lambda pair: pair[0].cost)
-        rivals = tuple(one.cost for one, _ in fair if one.converged)
+            tried.append(self._solve(setting, policy, "cold"))
+        if _winner(tried)[2] is not None or not all(found.converged for found, _ in tried):
+            tried += [self._solve(setting, policy, "cold") for policy in self._trials.shaped(on)]
+        found, setting, rival = _winner(tried)
         tell(0.5)
         if few.count < futures.count:
             setting = self._for_futures(setting, futures, found.policy)
-            found, setting = self._solve(setting, found.policy, is_warm=True)
+            found, setting = self._improve(setting, found.policy)
         found = self._settle(found, setting, lambda done: tell((1 + done) / 2))
         tell(1)
-        return replace(found, rivals=rivals, starts=len(starts))
+        return replace(found, rival=rival, starts=max(1, sum(one.converged for one, _ in tried)))
 
     def adapted(self, found: Optimum, futures: Futures, ceilings: Floats) -> Optimum:
         """The best controls near those found, for other draws and limits, on the same grid."""
         mesh = replace(self._coarse(futures), shared=found.mesh.shared)
-        scales = Scales(self._trials.floors(futures, mesh, [found.policy]), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, found.policy.on), self.sizes)
         setting = Setting(futures, mesh, scales, ceilings, True in self._steppers, found.fixed.get(WIDTH, FIRST_WIDTH))
-        return self._solve(setting, found.policy, is_warm=False)[0]
-
-    @staticmethod
-    def _is_candidate(pair: tuple[Optimum, Setting], tried: Sequence[tuple[Optimum, Setting]]) -> bool:
-        return pair[0].converged or not _any_converged(tried)
+        return self._solve(setting, found.policy, "cold")[0]
 
     def _coarse(self, futures: Futures) -> Mesh:
         return Mesh.of(self.runner.problem, futures, COARSE_FOR_DRAWS if self._is_fit else COARSE)
@@ -107,7 +105,7 @@ class Search:
         """A grid on which the steps can follow every start that has a solution."""
         mesh = self._coarse(futures)
         starts = self._trials.solvable(starts, futures, mesh)
-        scales = Scales(self._trials.floors(futures, mesh, starts), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, starts[0].on), self.sizes)
         setting = Setting(futures, mesh, scales, self._ceilings(futures))
         explicit = self._following(setting, starts, MOST_EXPLICIT + mesh.intervals)
         if explicit.mesh.intervals <= MOST_EXPLICIT + mesh.intervals:
@@ -116,7 +114,7 @@ class Search:
 
     def _for_futures(self, setting: Setting, futures: Futures, policy: Policy) -> Setting:
         mesh = replace(self._coarse(futures), shared=setting.mesh.shared)
-        scales = Scales(self._trials.floors(futures, mesh, [policy]), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, policy.on), self.sizes)
         setting = replace(setting, futures=futures, mesh=mesh, scales=scales, ceilings=self._ceilings(futures))
         return self._following(setting, [policy], MOST_INTERVALS // 4)
 
@@ -130,36 +128,45 @@ class Search:
         return setting
 
     def _settle(self, found: Optimum, setting: Setting, tell: Callable[[float], None]) -> Optimum:
-        ranges = np.array([control.upper - control.lower for control in self.problem.controls])
-        change = np.inf
+        # A held plan has all its knots from the first, so it needs a finer grid only if the steps are in error.
+        change = 0.0 if found.policy.held else np.inf
         for grid in range(MOST_GRIDS):
             tell(1 - 0.6**grid)
-            needed, is_blunt = self._needs(found, setting)
-            if needed is None:
+            finer = self._finer(found, setting, grid, change)
+            if finer is None or finer.mesh.intervals > MOST_INTERVALS:
                 break
-            shape = refinement.for_shape(found.policy, setting.mesh, ranges)
-            if needed.max() == 1 and not is_blunt and grid:
-                if shape.max() == 1 and (found.policy.held or not found.converged):
-                    break
-                if change <= self._settled and (shape.max() == 1 or grid >= GRIDS_FOR_SHAPE):
-                    break
-            pieces = np.maximum(needed, shape)
-            if not found.policy.held and (not grid or (pieces.max() == 1 and not is_blunt)):
-                # A coarse grid may have missed a short pulse altogether, which no bend would show.
-                pieces = np.maximum(pieces, 2)
-            mesh = setting.mesh.refined(pieces)
-            if mesh.intervals > MOST_INTERVALS:
+            better, finer = self._improve(finer, found.policy)
+            if not better.converged and (found.converged or grid):
                 break
-            finer = replace(setting, mesh=mesh, width=setting.width / (NARROWING if is_blunt else 1))
-            better, finer = self._solve(finer, found.policy, is_warm=True)
-            if not better.converged:
-                better, finer = self._solve(finer, found.policy, is_warm=False)
-            if found.converged and not better.converged:
-                break
-            change = abs(better.cost - found.cost) / better.size
+            change = abs(self._true_cost(better, finer) - self._true_cost(found, setting)) / better.size
             found, setting = better, finer
-        # A held plan has all its knots from the first, so only the steps' own error is left, which is checked.
-        return replace(found, change=0.0 if found.policy.held else change)
+        return replace(found, change=change if self.smooth is not self.runner or not found.policy.held else 0.0)
+
+    def _finer(self, found: Optimum, setting: Setting, grid: int, change: float) -> Setting | None:
+        """The next setting to solve, or None if the last will do."""
+        needed, is_blunt = self._needs(found, setting)
+        if needed is None:
+            return None
+        ranges = np.array([control.upper - control.lower for control in self.problem.controls])
+        shape = refinement.for_shape(found.policy, setting.mesh, ranges)
+        # Where a limit cannot be kept, the answer is the excess, which settles long before the cost.
+        is_hopeless = (found.excess > KEPT).all(axis=1).any()
+        if is_hopeless and grid >= GRIDS_FOR_SHAPE:
+            return None
+        has_settled = change <= self._settled and (shape.max() == 1 or grid >= GRIDS_FOR_SHAPE)
+        if needed.max() == 1 and not is_blunt and (has_settled or found.policy.held):
+            return None
+        pieces = np.maximum(needed, shape)
+        if not found.policy.held and (not grid or (pieces.max() == 1 and not is_blunt)):
+            # A coarse grid may have missed a short pulse altogether, which no bend would show.
+            pieces = np.maximum(pieces, 2)
+        return replace(setting, mesh=setting.mesh.refined(pieces), width=setting.width / (NARROWING if is_blunt else 1))
+
+    def _true_cost(self, found: Optimum, setting: Setting) -> float:
+        """With the corners as they were written."""
+        if self.smooth is self.runner:
+            return found.cost
+        return float(self.runner(found.policy, setting.futures, setting.mesh.points(1)).cost.mean())
 
     def _needs(self, found: Optimum, setting: Setting) -> tuple[Integers | None, bool]:
         """The pieces that the steps and the limits need, and whether the rounded corners still move the cost."""
@@ -189,7 +196,7 @@ class Search:
     def _fixed(self, setting: Setting) -> dict[str, float]:
         return {} if self.smooth is self.runner else {WIDTH: setting.width}
 
-    def _prepare(self, setting: Setting, policy: Policy, *, is_warm: bool) -> tuple[Programme, Guess, Run]:
+    def _prepare(self, setting: Setting, policy: Policy) -> tuple[Programme, Guess, Run]:
         """The guess is our own solver's run, so the columns already join."""
         mesh, futures, fixed = setting.mesh, setting.futures, self._fixed(setting)
         policy = policy.on_knots(mesh.knots(self.problem), held=self.problem.periods is not None)
@@ -200,28 +207,49 @@ class Search:
             )
         run = self.smooth(policy, futures, mesh.points(2 * self._steps), mesh.middles[:, None], fixed)
         states = np.concatenate([self.smooth.initial(futures)[:, None], run.states[:, :-1, -1]], axis=1)
-        guess = Guess(policy, states, run.reached, self._trials.cost_size(run), is_warm)
+        guess = Guess(policy, states, run.reached, self._trials.cost_size(run))
         stepper = self._steppers[setting.implicit]
         return Programme(stepper, mesh, futures, values, setting.scales, setting.ceilings), guess, run
 
     def _errors(self, setting: Setting, policy: Policy) -> tuple[Run, Floats, Floats]:
         """Our own run; and each column's error in the compartments' coordinates, and in the cost and the budgets."""
-        programme, guess, run = self._prepare(setting, policy, is_warm=True)
+        programme, guess, run = self._prepare(setting, policy)
         outputs, n = np.moveaxis(programme.outputs(guess), -1, 0), len(guess.states)
         totals = np.concatenate([run.running_cost[None], run.budgets])
-        integrals = outputs[n : n + len(totals)] - (totals[:, :, -1] - totals[:, :, 0])
+        # The run's points stop an instant short of each end of a column.
+        covered = run.times[:, -1] - run.times[:, 0]
+        stretch = np.divide(setting.mesh.lengths, covered, out=np.ones_like(covered), where=covered > 0)
+        integrals = outputs[n : n + len(totals)] - (totals[:, :, -1] - totals[:, :, 0]) * stretch
         integrals[:, -1] = 0
         return run, outputs[:n] - np.arcsinh(run.states[:, :, -1] / setting.scales.floors[:, None]), integrals
 
-    def _solve(self, setting: Setting, policy: Policy, *, is_warm: bool) -> tuple[Optimum, Setting]:
-        programme, guess, run = self._prepare(setting, policy, is_warm=is_warm)
-        size = guess.size if is_warm else max(guess.size, self._trials.least_cost)
-        found = programme.solve(replace(guess, size=size * (DEARER if setting.is_tight else 1)))
-        found = replace(found, size=size, fixed=self._fixed(setting))
-        if not setting.is_tight and found.converged and (found.excess > EXCESS).any():
-            return self._solve(replace(setting, is_tight=True), found.policy, is_warm=is_warm)
-        return found, setting
+    def _improve(self, setting: Setting, policy: Policy) -> tuple[Optimum, Setting]:
+        """From controls that are nearly right, in one manner after another until IPOPT converges."""
+        manners: tuple[Manner, ...] = ("warm", "careful", "cold") if self.smooth is self.runner else ("careful", "merit")
+        first = None
+        for manner in manners:
+            outcome = self._solve(setting, policy, manner)
+            if outcome[0].converged:
+                return outcome
+            first = first or outcome
+        return first or outcome
+
+    def _solve(self, setting: Setting, policy: Policy, manner: Manner) -> tuple[Optimum, Setting]:
+        programme, guess, _ = self._prepare(setting, policy)
+        size = max(guess.size, self._trials.least_cost) if manner == "cold" else guess.size
+        found = programme.solve(replace(guess, size=size), manner, DEARER if setting.is_tight else 1.0)
+        found, is_passed = replace(found, size=size, fixed=self._fixed(setting)), bool((found.excess > EXCESS).any())
+        if is_passed and found.converged and not setting.is_tight:
+            return self._solve(replace(setting, is_tight=True), found.policy, manner)
+        return found, replace(setting, is_tight=is_passed)
 
 
-def _any_converged(tried: Sequence[tuple[Optimum, Setting]]) -> bool:
-    return any(found.converged for found, _ in tried)
+def _winner(tried: Sequence[tuple[Optimum, Setting]]) -> tuple[Optimum, Setting, float | None]:
+    """The cheapest of those that do best by the limits; and how much dearer the next local optimum is, if any."""
+    sound = [pair for pair in tried if pair[0].converged] or tried
+    least = min(found.excess.sum() for found, _ in sound)
+    fair = sorted((pair for pair in sound if pair[0].excess.sum() <= least + KEPT), key=lambda pair: pair[0].cost)
+    best = fair[0][0]
+    # A solution is only as exact as a share of the cost that it started from.
+    others = [one.cost for one, _ in fair if one.cost - best.cost > RIVALRY * abs(best.cost) + 1e-5 * one.size]
+    return *fair[0], others[0] - best.cost if others and best.converged else None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.arrays import Floats
+from pipeline.arrays import Flags, Floats
 from pipeline.control.futures import Futures
 from pipeline.control.mesh import Mesh
 from pipeline.control.policy import Policy
@@ -15,8 +15,11 @@ from pipeline.tomlfile import key_path
 
 # Each control starts at these shares of its range. The ends are left alone, since a formula may have no value there.
 SHARES = (0.02, 0.5, 0.98)
-# Below this share of its highest value, a compartment is carried as it is, and not as a logarithm.
-LOWEST_FLOOR = 1e-9
+# If those starts disagree, these are tried too: the shares in each fifth of the plan.
+SHAPES = ((0.98, 0.98, 0.02, 0.02, 0.02), (0.02, 0.98, 0.02, 0.02, 0.02), (0.02, 0.02, 0.98, 0.98, 0.98))
+# As shares of a compartment's highest value: how low it must fall to be carried as a logarithm; the lowest floor;
+# and the solver's noise.
+WIDE, DEEPEST, NOISE = 1e-2, 1e-100, 1e-9
 
 
 class Trials:
@@ -41,6 +44,15 @@ class Trials:
         usual_sizes = np.median(usual, axis=0)
         return np.where(most > 0, most, np.where(usual_sizes > 0, usual_sizes, 1.0))
 
+    def shaped(self, on: Flags) -> list[Policy]:
+        """Control that comes early, briefly or late."""
+        problem, policies = self._problem, []
+        for shares in SHAPES:
+            knots = problem.start + problem.span * np.arange(len(shares)) / len(shares)
+            values = np.concatenate([Policy.steady(problem, share, on).values for share in shares])
+            policies.append(Policy(knots, values, True, on))
+        return policies
+
     def cost_size(self, run: Run) -> float:
         """What an error in this run's cost is measured against. It is above 0 even if the best plan is free."""
         size = _cost_size(run) if run.solved.all() else self.least_cost
@@ -52,20 +64,20 @@ class Trials:
             raise no_solution(self._runner, runs[0], "with the controls low, middling or high")
         return kept
 
-    def floors(self, futures: Futures, mesh: Mesh, policies: Sequence[Policy]) -> Floats:
-        """`[compartment, draw]`: the least that it holds under any of these policies, or with every control lowest.
+    def floors(self, futures: Futures, mesh: Mesh, on: Flags) -> Floats:
+        """`[compartment, draw]`: the least that it holds under any start, or with every control lowest.
 
-        One that a control can leave empty has no logarithm, so its floor is the most that it holds.
+        One that varies little needs no logarithm, and one that can stay empty has none. Their floor is their highest.
         """
-        policies = [*policies, replace(Policy.steady(self._problem, 0, policies[0].on))]
+        policies = [*(replace(policy, on=on) for policy in self.policies), Policy.steady(self._problem, 0, on)]
         runs = [self._run(policy, futures, mesh) for policy in policies]
         states = np.nan_to_num([run.states[:, :, -1] for run in runs], posinf=0, neginf=0)
         highest = np.abs(states).max(axis=(0, 2))
         lowest = np.where(states.max(axis=0) > 0, states.min(axis=0), np.inf).min(axis=1)
         # What has died away is 0 within the solver's tolerance, and may be a hair below.
-        can_be_empty = (lowest == 0) | (lowest < -LOWEST_FLOOR * highest) | np.isinf(lowest)
-        infected = np.isin(self._problem.model.compartments, self._problem.model.infected)[:, None]
-        floors = np.where(can_be_empty | ~infected, highest, np.maximum(lowest, LOWEST_FLOOR * highest))
+        has_died = (lowest < 0) & (lowest > -NOISE * highest)
+        is_wide = (lowest > 0) & (lowest < WIDE * highest)
+        floors = np.select([has_died, is_wide], [NOISE * highest, np.maximum(lowest, DEEPEST * highest)], highest)
         return np.where(floors > 0, floors, np.where(highest.max(axis=0) > 0, highest.max(axis=0), 1.0))
 
     def _run(self, policy: Policy, futures: Futures, mesh: Mesh) -> Run:

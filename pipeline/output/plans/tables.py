@@ -11,8 +11,6 @@ from pipeline.control.problem import Problem
 from pipeline.control.solve import Solution
 from pipeline.model.strata.structure import add_up, table_columns
 
-# A control this near a bound, as a share of its range, is at it. An interior-point method never quite arrives.
-AT_BOUND = 1e-7
 # A jump is drawn as a line over this share of the plan, so that the times always rise.
 JUMP = 1e-8
 QUANTILES = {"lower_95": 0.025, "median": 0.5, "upper_95": 0.975}
@@ -34,17 +32,9 @@ def instants(problem: Problem, times: Floats) -> Any:
     return seconds.astype(np.int64).astype("datetime64[s]")
 
 
-def knot_values(solution: Solution) -> Floats:
-    values = solution.policy.values.copy()
-    for column, control in zip(values.T, solution.problem.controls, strict=True):
-        for bound in control.lower, control.upper:
-            column[np.abs(column - bound) <= AT_BOUND * (control.upper - control.lower)] = bound
-    return values
-
-
 def curve(solution: Solution) -> tuple[Floats, Floats]:
     """Rising times, and `[time, control]`. Straight lines between them are the plan, whether it is held or not."""
-    problem, times, values = solution.problem, solution.policy.knots, knot_values(solution)
+    problem, times, values = solution.problem, solution.policy.knots, solution.policy.values
     if solution.policy.held:
         times, values = np.repeat(np.append(times, problem.end), 2)[1:-1], np.repeat(values, 2, axis=0)
     times, gaps = times.copy(), np.diff(times)
@@ -55,7 +45,7 @@ def curve(solution: Solution) -> tuple[Floats, Floats]:
 def plan_table(solution: Solution) -> pd.DataFrame:
     """A row for each period of a held plan, and otherwise for each point of the curve."""
     problem = solution.problem
-    times, values = (solution.policy.knots, knot_values(solution)) if solution.policy.held else curve(solution)
+    times, values = (solution.policy.knots, solution.policy.values) if solution.policy.held else curve(solution)
     table = pd.DataFrame(values, columns=[control.name for control in problem.controls])
     if is_dated(problem):
         table.insert(0, "date", instants(problem, times).astype("datetime64[D]"), allow_duplicates=True)
