@@ -46,5 +46,6 @@ class Optimum:
     # How much dearer the next best local optimum was on the first grid, if the starts met one.
     rival: float | None = None
     starts: int = 1
+    implicit: bool = False
     # The width of any rounded corners.
     fixed: Mapping[str, float] = field(default_factory=dict)

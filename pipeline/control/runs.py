@@ -54,8 +54,8 @@ class Run:
 class Runner:
     """The problem's model, compiled once."""
 
-    def __init__(self, problem: Problem, rtol: float = RTOL) -> None:
-        self.problem, self._rtol = problem, rtol
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
         counters = [problem.cost, problem.spending, problem.effect or ZERO, *(one.formula for one in problem.budgets)]
         self._solver = Solver(problem.model, [*counters, *problem.reports.values()])
 
@@ -89,6 +89,11 @@ class Runner:
             return futures.state
         return model.evaluator(model.state(model.initial)).stacked({"t": self.problem.start}, (1,))
 
+    def noise(self, futures: Futures) -> Floats:
+        """For each draw, the size below which a compartment may be out by a thousandth of itself or more."""
+        initial = self.initial(futures)
+        return 1000 * RTOL * np.where(initial > 0, initial, 1).min(axis=0).clip(max=1)
+
     def _rows(
         self, policy: Policy, futures: Futures, values: Mapping[str, Any], times: Floats
     ) -> tuple[Floats, Mapping[int, EventFault]]:
@@ -109,7 +114,7 @@ class Runner:
             forcings={**futures.forcings, **policy.forcings(self.problem)},
             start=self.problem.start,
             state=futures.state,
-            rtol=self._rtol,
+            rtol=RTOL,
         )
         rows = np.concatenate([solution.states, solution.counts.cumsum(axis=0)], axis=1).swapaxes(0, 1)
         return rows[:, index.reshape(times.shape[:-1])], solution.event_faults

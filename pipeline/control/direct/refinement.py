@@ -1,12 +1,19 @@
 """Into how many pieces to cut each column of the grid. Each rule gives `[column, draw]`."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from pipeline.arrays import Floats, Integers
 from pipeline.control.mesh import Mesh
 from pipeline.control.policy import Policy
+from pipeline.control.problem import Problem
+from pipeline.control.runs import Run
+from pipeline.formula.slopes import Slopes
 
 MOST_PIECES = 4
+# The most that a step times the fastest rate may be. The classical method is stable up to 2.78.
+STABLE = 2.0
 # A knot may lie off the line through its neighbours by this share of the control's swing.
 BEND = 0.003
 # No interval shorter than this share of the plan is cut for the controls' sake. A switch is placed to a part of it.
@@ -35,3 +42,19 @@ def for_shape(policy: Policy, mesh: Mesh, ranges: Floats) -> Integers:
     at_ends = np.maximum(bends[:-1], bends[1:])
     errors = at_ends[(np.searchsorted(knots, mesh.middles, side="right") - 1).clip(0, at_ends.size - 1)]
     return np.where(mesh.lengths > SHORTEST * np.ptp(knots), for_error(errors, BEND, 2), 1)
+
+
+class Stability:
+    """A fast compartment that has settled shows no error, yet too long an explicit step would blow it up."""
+
+    def __init__(self, problem: Problem, given: Collection[str]) -> None:
+        model = problem.model
+        self._jacobian = Slopes(model.inline(list(model.net_rates().values()), given), model.compartments)
+
+    def pieces(self, run: Run, steps: Floats) -> Integers:
+        """`steps` are the lengths of each column's steps."""
+        middle = run.times.shape[1] // 2
+        known = {label: value[:, middle] if np.ndim(value) == 3 else value for label, value in run.known.items()}
+        matrices = np.nan_to_num(self._jacobian(known, steps.shape), posinf=0, neginf=0).transpose(2, 3, 0, 1)
+        fastest = np.abs(np.linalg.eigvals(matrices)).max(axis=-1)
+        return for_error(fastest * steps, STABLE, 1)

@@ -26,9 +26,10 @@ STEPS, STEPS_FOR_DRAWS = 2, 4
 SETTLED, SETTLED_FOR_DRAWS = 1e-5, 2e-4
 # The error that a column may make in the logarithm of a compartment, whether or not the cost depends on it.
 STATE_ERROR = 3e-3
-# If explicit steps need more intervals than this just to follow the starts, the model is stiff.
-MOST_EXPLICIT = 600
-MOST_INTERVALS, MOST_GRIDS = 8000, 24
+# An implicit step costs about as much as so many explicit ones.
+IMPLICIT_COST = 10
+# The most intervals in the first grid and in any; and the most grids.
+MOST_FIRST, MOST_INTERVALS, MOST_GRIDS = 2000, 8000, 24
 # Once the cost has settled, the shape of the controls gets no more grids than this.
 GRIDS_FOR_SHAPE = 3
 # The starts are compared on this many draws.
@@ -66,6 +67,7 @@ class Search:
         self.sizes = self._trials.constraint_sizes
         self._steps = STEPS_FOR_DRAWS if self._is_fit else STEPS
         self._settled = SETTLED_FOR_DRAWS if self._is_fit else SETTLED
+        self._stability = refinement.Stability(self.problem, [*self._trials.runs[0].known, WIDTH])
         self._steppers: dict[bool, Stepper] = {}
 
     def best(self, futures: Futures, on: Flags, also: Sequence[Policy], tell: Callable[[float], None]) -> Optimum:
@@ -92,7 +94,7 @@ class Search:
         """The best controls near those found, for other draws and limits, on the same grid."""
         mesh = replace(self._coarse(futures), shared=found.mesh.shared)
         scales = Scales(self._trials.floors(futures, mesh, found.policy.on), self.sizes)
-        setting = Setting(futures, mesh, scales, ceilings, True in self._steppers, found.fixed.get(WIDTH, FIRST_WIDTH))
+        setting = Setting(futures, mesh, scales, ceilings, found.implicit, found.fixed.get(WIDTH, FIRST_WIDTH))
         return self._solve(setting, found.policy, "cold")[0]
 
     def _coarse(self, futures: Futures) -> Mesh:
@@ -107,25 +109,34 @@ class Search:
         starts = self._trials.solvable(starts, futures, mesh)
         scales = Scales(self._trials.floors(futures, mesh, starts[0].on), self.sizes)
         setting = Setting(futures, mesh, scales, self._ceilings(futures))
-        explicit = self._following(setting, starts, MOST_EXPLICIT + mesh.intervals)
-        if explicit.mesh.intervals <= MOST_EXPLICIT + mesh.intervals:
-            return explicit, starts
-        return self._following(replace(setting, implicit=True), starts, MOST_INTERVALS // 4), starts
+        explicit = self._following(setting, starts)
+        if explicit.mesh.intervals > min(IMPLICIT_COST * mesh.intervals, MOST_FIRST):
+            implicit = self._following(replace(setting, implicit=True), starts)
+            if explicit.mesh.intervals > min(IMPLICIT_COST * implicit.mesh.intervals, MOST_FIRST):
+                return implicit, starts
+        return explicit, starts
 
     def _for_futures(self, setting: Setting, futures: Futures, policy: Policy) -> Setting:
         mesh = replace(self._coarse(futures), shared=setting.mesh.shared)
         scales = Scales(self._trials.floors(futures, mesh, policy.on), self.sizes)
         setting = replace(setting, futures=futures, mesh=mesh, scales=scales, ceilings=self._ceilings(futures))
-        return self._following(setting, [policy], MOST_INTERVALS // 4)
+        return self._following(setting, [policy])
 
-    def _following(self, setting: Setting, policies: Sequence[Policy], most: int) -> Setting:
+    def _following(self, setting: Setting, policies: Sequence[Policy]) -> Setting:
         for _ in range(MOST_GRIDS):
-            errors = [np.abs(self._errors(setting, policy)[1]).max(axis=0) for policy in policies]
-            pieces = refinement.for_error(np.max(errors, axis=0), STATE_ERROR, 5)
-            if pieces.max() == 1 or setting.mesh.intervals > most:
+            pieces = np.max([self._to_follow(setting, *self._errors(setting, one)[:2]) for one in policies], axis=0)
+            if pieces.max() == 1 or setting.mesh.intervals > MOST_FIRST:
                 break
             setting = replace(setting, mesh=setting.mesh.refined(pieces))
         return setting
+
+    def _to_follow(self, setting: Setting, run: Run, errors: Floats) -> Integers:
+        """The pieces in which the steps are accurate and stable."""
+        pieces = refinement.for_error(np.abs(errors).max(axis=0), STATE_ERROR, 5)
+        if not setting.implicit:
+            pieces = np.maximum(pieces, self._stability.pieces(run, setting.mesh.lengths / self._steps))
+        # A run that has no solution is no guide.
+        return np.where(run.solved, pieces, 1)
 
     def _settle(self, found: Optimum, setting: Setting, tell: Callable[[float], None]) -> Optimum:
         # A held plan has all its knots from the first, so it needs a finer grid only if the steps are in error.
@@ -153,7 +164,9 @@ class Search:
         is_hopeless = (found.excess > KEPT).all(axis=1).any()
         if is_hopeless and grid >= GRIDS_FOR_SHAPE:
             return None
-        has_settled = change <= self._settled and (shape.max() == 1 or grid >= GRIDS_FOR_SHAPE)
+        has_settled = change <= self._settled and grid >= GRIDS_FOR_SHAPE
+        # With no bend left to resolve, the error that remains is a small part of the last change.
+        has_settled |= shape.max() == 1 and change <= 5 * self._settled
         if needed.max() == 1 and not is_blunt and (has_settled or found.policy.held):
             return None
         pieces = np.maximum(needed, shape)
@@ -179,7 +192,7 @@ class Search:
         errors[:-1] += (multipliers.costates * in_people).sum(axis=0)
         # Dear limits make large multipliers, and it is then the excess that has to be right.
         errors = np.abs(errors).mean(axis=1, keepdims=True) / found.size / (DEARER if setting.is_tight else 1)
-        pieces = refinement.for_error(np.abs(states).max(axis=0), STATE_ERROR, 5)
+        pieces = self._to_follow(setting, run, states)
         if errors.sum() > self._settled:
             pieces = np.maximum(pieces, refinement.for_error(errors, self._settled / len(errors), 4))
         for i, values in enumerate(run.limits):
@@ -221,7 +234,10 @@ class Search:
         stretch = np.divide(setting.mesh.lengths, covered, out=np.ones_like(covered), where=covered > 0)
         integrals = outputs[n : n + len(totals)] - (totals[:, :, -1] - totals[:, :, 0]) * stretch
         integrals[:, -1] = 0
-        return run, outputs[:n] - np.arcsinh(run.states[:, :, -1] / setting.scales.floors[:, None]), integrals
+        ends, floors = run.states[:, :, -1], setting.scales.floors[:, None]
+        # Far below its tolerance, our own solver is no judge.
+        trust = np.minimum(np.hypot(ends, floors) / self.smooth.noise(setting.futures), 1)
+        return run, trust * (outputs[:n] - np.arcsinh(ends / floors)), integrals
 
     def _improve(self, setting: Setting, policy: Policy) -> tuple[Optimum, Setting]:
         """From controls that are nearly right, in one manner after another until IPOPT converges."""
@@ -238,7 +254,7 @@ class Search:
         programme, guess, _ = self._prepare(setting, policy)
         size = max(guess.size, self._trials.least_cost) if manner == "cold" else guess.size
         found = programme.solve(replace(guess, size=size), manner, DEARER if setting.is_tight else 1.0)
-        found, is_passed = replace(found, size=size, fixed=self._fixed(setting)), bool((found.excess > EXCESS).any())
+        found, is_passed = replace(found, size=size, fixed=self._fixed(setting), implicit=setting.implicit), bool((found.excess > EXCESS).any())
         if is_passed and found.converged and not setting.is_tight:
             return self._solve(replace(setting, is_tight=True), found.policy, manner)
         return found, replace(setting, is_tight=is_passed)

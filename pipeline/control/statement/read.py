@@ -36,7 +36,7 @@ def read_problem(statement: Statement) -> Problem:
         return tuple(found)
 
     cost = written("cost")
-    spending = _spending(cost, model, formulas, controls) if table.spending is None else written("spending")
+    spending = _spending(cost, statement, formulas, controls) if table.spending is None else written("spending")
     infections = [flow.rate for flow in model.flows if model.is_new_infection(flow)]
     effect = written("effect") if table.effect is not None else total(infections) if infections else None
     problem = Problem(
@@ -82,15 +82,16 @@ def _steered_model(model: Model, controls: Sequence[Control], steered: Steering)
     )
 
 
-def _spending(cost: Expression, model: Model, formulas: Formulas, controls: Collection[Control]) -> Expression:
+def _spending(cost: Expression, statement: Statement, formulas: Formulas, controls: Collection[Control]) -> Expression:
     """The terms that hold a control, or a flow that only a control makes.
 
     A flow such as infection holds a control too, but what it costs is harm, and not spending.
     """
-    labels = {control.name for control in controls}
+    model, fitted, labels = statement.model, statement.fitted, {control.name for control in controls}
     kept = {label for label in model.meanings if not model.reached([name(label)]) & labels} | labels
     rates = dict(zip(formulas.rates, model.inline(list(formulas.rates.values()), kept), strict=True))
-    made = {flow for flow, rate in rates.items() if rate.names & labels and simplify([rate], labels)[0] is ZERO}
+    idle = {control.name for control in controls if model.inline([control.off], fitted)[0] is ZERO}
+    made = {flow for flow, rate in rates.items() if rate.names & idle and simplify([rate], idle)[0] is ZERO}
     spending = ZERO
     for sign, term in pieces(model.inline([cost], kept)[0], [*model.compartments, *rates]):
         if term.names & (labels | made):

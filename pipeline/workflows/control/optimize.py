@@ -60,7 +60,7 @@ def optimize(
         ```python
         from pathlib import Path
 
-        problem = '[optimize]\\nuntil = 100\\ncontrols = { u = [0, 0.5] }\\ncost = "infection + 1e4 * u^2"\\n'
+        problem = '[optimize]\\nuntil = 100\\ncontrols = { u = [0.5, 1] }\\ncost = "I + 1e5 * (1 - u)^2"\\n'
         Path("lockdown.toml").write_text(pipeline.load_model("seir_confinement").text + problem)
         plan = pipeline.optimize("lockdown.toml")
         print(plan.trusted, plan["cost"], plan.table.head())

@@ -13,6 +13,7 @@ from pipeline.option_names import option
 from pipeline.output.hubs.files import check_model_id, write_submissions
 from pipeline.output.hubs.rules.known import KNOWN, open_hub
 from pipeline.output.hubs.submission import make_submissions
+from pipeline.tomlfile import parse_toml
 from pipeline.workflows.export.forecasts import Results, gather
 from pipeline.workflows.export.sbml import write_sbml
 
@@ -111,4 +112,7 @@ def _export_model(source: Results | Model, path: Path) -> Export:
         raise InputError(f"{option('sbml')} writes a model, and these are results. Give a model, or its file.")
     model = source if isinstance(source, Model) else load_model(source)
     write_sbml(model, path)
-    return Export((path,), pd.DataFrame(), model.imported.cautions)
+    cautions = model.imported.cautions
+    if model.structure is None and "optimize" in parse_toml(model.text, model.file):
+        cautions += (Caution("assumption", "note", "SBML has no place for [optimize], so that table is left out."),)
+    return Export((path,), pd.DataFrame(), cautions)
