@@ -18,9 +18,6 @@ from analysis import least_cpu
 
 import pipeline
 from pipeline.control.direct.library import translate
-from pipeline.control.futures import Futures
-from pipeline.control.policy import Policy
-from pipeline.control.runs import Runner
 from pipeline.control.statement.read import read_problem
 from pipeline.model.overrides import changed
 from pipeline.parallel.cores import single_threaded_blas, use_cores

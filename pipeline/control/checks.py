@@ -54,7 +54,12 @@ def check(search: Search, found: Optimum, futures: Futures) -> Checked:
     left = residual(search.smooth, found, futures)
     about_limits = list(_about_limits(problem, found, run, search.sizes))
     is_feasible = not any(one.kind == "infeasible" and one.severity == "untrusted" for one in about_limits)
-    cautions = [*about_limits, *_about_states(problem, run), *_about_trough(problem, run), *_about_search(found, gap, left, is_feasible)]
+    cautions = [
+        *about_limits,
+        *_about_states(problem, run),
+        *_about_trough(problem, run),
+        *_about_search(found, gap, left, is_feasible),
+    ]
     return Checked(found, policy, run, gap, left, is_feasible, tuple(cautions))
 
 

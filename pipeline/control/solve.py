@@ -145,8 +145,7 @@ def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, 
     mesh = mesh.refined(pieces.astype(np.intp))
     times = mesh.points(1)
     run, without = (
-        search.runner(policy, futures, times, mesh.middles[:, None])
-        for policy in (best.policy, Policy.none(problem))
+        search.runner(policy, futures, times, mesh.middles[:, None]) for policy in (best.policy, Policy.none(problem))
     )
     if not without.solved.all():
         raise no_solution(search.runner, without, "without control")

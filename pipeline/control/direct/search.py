@@ -241,7 +241,9 @@ class Search:
 
     def _improve(self, setting: Setting, policy: Policy) -> tuple[Optimum, Setting]:
         """From controls that are nearly right, in one manner after another until IPOPT converges."""
-        manners: tuple[Manner, ...] = ("warm", "careful", "cold") if self.smooth is self.runner else ("careful", "merit")
+        manners: tuple[Manner, ...] = (
+            ("warm", "careful", "cold") if self.smooth is self.runner else ("careful", "merit")
+        )
         first = None
         for manner in manners:
             outcome = self._solve(setting, policy, manner)
@@ -254,7 +256,10 @@ class Search:
         programme, guess, _ = self._prepare(setting, policy)
         size = max(guess.size, self._trials.least_cost) if manner == "cold" else guess.size
         found = programme.solve(replace(guess, size=size), manner, DEARER if setting.is_tight else 1.0)
-        found, is_passed = replace(found, size=size, fixed=self._fixed(setting), implicit=setting.implicit), bool((found.excess > EXCESS).any())
+        found, is_passed = (
+            replace(found, size=size, fixed=self._fixed(setting), implicit=setting.implicit),
+            bool((found.excess > EXCESS).any()),
+        )
         if is_passed and found.converged and not setting.is_tight:
             return self._solve(replace(setting, is_tight=True), found.policy, manner)
         return found, replace(setting, is_tight=is_passed)

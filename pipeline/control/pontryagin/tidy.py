@@ -1,6 +1,7 @@
 """Put a derived formula as one would write it by hand."""
 
 import math
+from collections import Counter
 from functools import reduce
 from operator import mul
 
@@ -48,7 +49,11 @@ def _product(node: Expression) -> Expression:
         # As in the derivative of u^2 / 2.
         coefficient /= part.number
         below.remove(part)
-    product = reduce(mul, above, number(abs(coefficient))) / reduce(mul, below, ONE)
+    product = reduce(mul, _powers(above), number(abs(coefficient))) / reduce(mul, _powers(below), ONE)
     if coefficient >= 0:
         return product
     return -product if product.op == "number" else apply("neg", product)
+
+
+def _powers(factors: list[Expression]) -> list[Expression]:
+    return [part if count == 1 else apply("**", part, number(count)) for part, count in Counter(factors).items()]

@@ -22,7 +22,7 @@ MOST_PANELS, MOST_LABELS = 12, 16
 WIDE = 5
 # A strategy that is never the best in this share of the draws is left out of the curves.
 UNLIKELY = 0.02
-_STYLES = ("-", "--", ":", "-.")
+_STYLES, _MARKERS = ("-", "--", ":", "-."), "os^Dv"
 
 
 def plan_figures(solution: Solution, suffix: str) -> tuple[dict[str, bytes], dict[str, str]]:
@@ -45,8 +45,8 @@ def plan_figures(solution: Solution, suffix: str) -> tuple[dict[str, bytes], dic
             caption = (
                 "The cost-effectiveness plane. The line joins the efficient strategies, and its slopes are the ICERs."
             )
-            with sheet("cost_effectiveness", caption, 4.6) as figure:
-                _plane(figure.subplots(), solution)
+            with sheet("cost_effectiveness", caption, 5.2) as figure:
+                _plane(figure, solution)
         if solution.acceptability is not None:
             with sheet("acceptability", "The chance that each strategy is the best.", 4.6) as figure:
                 _acceptability(figure, solution)
@@ -130,42 +130,24 @@ def _count_axis(axes: Axes, rows: pd.DataFrame) -> None:
         _plain_numbers(axes.yaxis)
 
 
-def _plane(axes: Axes, solution: Solution) -> None:
-    strategies = solution.strategies or []
+def _plane(figure: Figure, solution: Solution) -> None:
+    """Strategies often lie close together, so a legend names them."""
+    axes, strategies = figure.subplots(), solution.strategies or []
     efficient = [(one.averted, one.spending) for one in strategies if one.verdict == "efficient"]
-    axes.plot(*np.transpose(sorted([(0.0, 0.0), *efficient])), color=BLUE, lw=1)
-    marks = {
-        "efficient": (BLUE, "o"),
-        "extendedly dominated": (ORANGE, "s"),
-        "dominated": (GREY, "x"),
-        "infeasible": (INK, "+"),
-    }
-    for verdict, (colour, marker) in marks.items():
-        if points := [(one.averted, one.spending) for one in strategies if one.verdict == verdict]:
-            axes.scatter(*np.transpose(points), color=colour, marker=marker, label=verdict, zorder=3)
-    axes.margins(0.08)
-    named = [one for one in strategies if one.verdict == "efficient" or len(strategies) <= MOST_LABELS]
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-    placed: list[tuple[float, float]] = []
-    for one in sorted(named, key=lambda one: one.spending):
-        x, y = (one.averted - left) / (right - left), (one.spending - bottom) / (top - bottom)
-        # A label goes above any that it would run into.
-        y = max([y + 0.02, *(height + 0.04 for place, height in placed if abs(place - x) < 0.25)])
-        placed.append((x, y))
-        axes.annotate(
-            strategy_name(one.controls),
-            (one.averted, one.spending),
-            (x + (-0.03 if x > 0.4 else 0.03), y),
-            textcoords="axes fraction",
-            ha="right" if x > 0.4 else "left",
-            fontsize=8,
-            arrowprops={"arrowstyle": "-", "color": "#cccccc", "lw": 0.6, "relpos": (float(x > 0.4), 0.5)},
-        )
+    axes.plot(*np.transpose(sorted([(0.0, 0.0), *efficient])), color=GREY, lw=1)
+    for k, one in enumerate(strategies):
+        is_efficient, colour = one.verdict == "efficient", PALETTE[k % len(PALETTE)]
+        label = strategy_name(one.controls) + ("" if is_efficient else f" ({one.verdict})")
+        if not is_efficient and len(strategies) > MOST_LABELS:
+            colour, label = GREY, ""
+        marker, fill = _MARKERS[k % len(_MARKERS)], colour if is_efficient else "none"
+        axes.plot(one.averted, one.spending, marker, ms=8, mec=colour, mfc=fill, mew=1.4, label=label)
     axes.set(xlabel=f"{solution.problem.effect_name} averted", ylabel="spending")
     axes.locator_params(axis="x", nbins=6)
     _plain_numbers(axes.xaxis)
     _plain_numbers(axes.yaxis)
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+    if axes.get_legend_handles_labels()[1]:
+        figure.legend(loc="outside lower center", ncols=2, fontsize=9)
 
 
 def _acceptability(figure: Figure, solution: Solution) -> None:

@@ -21,8 +21,8 @@ ROWS, MOST_PERIODS, MOST_CONTROLS = 11, 60, 12
 MOST_SWITCHES, LONGEST = 8, 60
 # A control is bang-bang if it is within this share of its range from a bound for all but this share of the time.
 NEAR = 0.01
-# One row in this many of the acceptability curves is shown.
-EVERY = 5
+# About so many points of the acceptability curves are shown, at powers of ten and halfway between.
+MOST_WILLINGNESS = 10
 
 
 def amount(value: float | None, count: int = 6) -> str:
@@ -171,16 +171,16 @@ def strategies_section(solution: Solution) -> list[Block]:
         "averted. The ICER is the extra spending for each extra one averted, from the efficient strategy before it.",
     ]
     if (curves := solution.acceptability) is not None:
-        rows = []
-        for i in [0, *range(1, curves.willingness.size, EVERY)]:
-            best, likeliest = curves.strategies.index(curves.best[i]), int(curves.chances[:, i].argmax())
-            cells = [
-                f"{strategy_name(curves.strategies[k])} ({percent(curves.chances[k, i])})" for k in (best, likeliest)
-            ]
-            rows.append([amount(curves.willingness[i]), cells[0], "the same" if best == likeliest else cells[1]])
+        step = 5 if curves.willingness.size <= 5 * MOST_WILLINGNESS else 10
+        shown = range(1, curves.willingness.size, step)
+        rows = [
+            [strategy_name(one), *(f"{'*' * (curves.best[i] == one)}{100 * chances[i]:.0f}" for i in shown)]
+            for one, chances in zip(curves.strategies, curves.chances, strict=True)
+        ]
         blocks += [
-            "At each willingness to pay for one averted, with the chance of being the best:",
-            Table(["willingness", "best on average", "most often best"], rows, numeric=False),
+            "The chance that each is the best, in percent, by the willingness to pay for one averted. A star marks the "
+            "one with the highest expected net benefit.",
+            Table(["willingness to pay", *(amount(curves.willingness[i]) for i in shown)], rows),
         ]
     return blocks
 

@@ -131,6 +131,8 @@ def _assumed(fit: "Fit", changes: Changes | None) -> list[Caution]:
             "The drift is that of the forecast, which is pulled towards Rt = 1 without the plan. The plan acts on top "
             "of that, and people are not taken to relax because of it."
         )
+    if any(stream.flows and stream.delay is not None for stream in fit.recipe.streams):
+        texts.append("The reports averted are those of what happens during the plan, however late they would come.")
     if changes:
         texts.append(
             f"What {option('set')} changes holds from the end of the data, with the plan and without it. The state "
