@@ -52,6 +52,7 @@ nav:
       - how-to/sbml.md
       - how-to/seasons.md
       - how-to/ages.md
+      - how-to/control.md
       - how-to/warnings.md
       - how-to/history.md
       - how-to/backtest.md
@@ -71,6 +72,7 @@ nav:
       - reference/report.md
       - reference/analysis.md
       - reference/simulate.md
+      - reference/optimize.md
       - reference/papers.md
       - reference/python.md
       - reference/api.md

@@ -41,7 +41,7 @@ class Mesh:
         times = np.concatenate([_switch_times(problem, futures), *events])
         times = np.where((times > problem.start) & (times < problem.end), times, np.inf)
         is_shared = (times == times[:, :1]).all(axis=1)
-        held = [] if problem.periods is None else problem.periods
+        held = np.empty(0) if problem.periods is None else problem.periods
         found = np.concatenate([held, times[is_shared, 0], *(path.knots for path in futures.forcings.values())])
         near = 4 * _instant(problem.end)
         inner = np.unique(found[(found > problem.start + near) & (found < problem.end - near)])

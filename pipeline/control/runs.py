@@ -100,12 +100,13 @@ class Runner:
         """The compartments, and then the running total of each counter."""
         if (times != times[..., :1]).any():
             # The solver takes one list of times, and these draws have events or switches at times of their own.
-            parts, faults = [], {}
+            parts, faults = [], dict[int, EventFault]()
             for draw in range(futures.count):
                 one = futures.take(np.array([draw]))
                 rows, own = self._rows(policy, one, {**values, **one.values}, times[..., [draw]])
                 parts.append(rows)
-                faults |= {draw: fault for fault in own.values()}
+                if own:
+                    faults[draw] = own[0]
             return np.concatenate(parts, axis=-1), faults
         stops, index = np.unique(times[..., 0], return_inverse=True)
         solution = self._solver.solve(

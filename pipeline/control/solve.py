@@ -45,6 +45,8 @@ class Solution:
 
     problem: Problem
     checked: Checked
+    # The nodes of those runs, which have a point at each end of each interval.
+    times: Floats
     run: Run
     without: Run
     # For each limit and budget: the most that it reaches, by draw; and the share of the draws in which it is broken.
@@ -134,7 +136,7 @@ def _with_solutions(search: Search, found: Mapping[Subset, Checked], futures: Fu
     solved = np.all([run.solved for run in runs], axis=0)
     if solved.mean() < 0.5:
         raise no_solution(search.runner, runs[-1], "under the plan, in most draws")
-    text = f"{np.sum(~solved):,} of {solved.size:,} draws have no solution under a plan, and are left out of its judgement."
+    text = f"{np.sum(~solved):,} of {solved.size:,} draws have no solution under a plan, and are left out."
     return futures.take(np.flatnonzero(solved)), [] if solved.all() else [Caution("imprecise", "warning", text)]
 
 
@@ -156,10 +158,11 @@ def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, 
             severity = caution.severity if one.is_feasible else "warning"
             cautions.append(replace(caution, severity=severity, text=f"With {listed(subset)} alone: {caution.text}"))
     chances = broken(problem, run, search.sizes).mean(axis=1)
-    solution = Solution(problem, best, run, without, run.reached, chances, tuple(cautions))
+    solution = Solution(problem, best, mesh.shared, run, without, run.reached, chances, tuple(cautions))
     if not strategies:
         return solution
-    rows, outcomes = [], {(): (np.zeros(futures.count), np.zeros(futures.count))}
+    rows, nothing = [], np.zeros(futures.count)
+    outcomes: dict[Subset, tuple[Floats, Floats]] = {(): (nothing, nothing)}
     for subset, one in found.items():
         own = run if one is best else search.runner(one.policy, futures, times[-1, -1:])
         spending, averted = own.spending - without.spending, without.effect - own.effect

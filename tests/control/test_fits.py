@@ -77,7 +77,7 @@ def test_the_plan_and_the_value_of_information_have_their_closed_forms(arrivals)
 
 
 def test_the_chances_of_a_broken_limit_and_of_being_best_are_those_of_the_posterior(arrivals):
-    fit = edited(arrivals, cost="1e4 * u^2", limits={"arrival": 2500})
+    fit = edited(arrivals, cost="1e4 * u^2 + arrival / 1000", limits={"arrival": 2500})
     plan, rate = pipeline.optimize(fit, draws=4, strategies=True), arrivals.draws["rate"]
     u = plan["controls"]["u"][0]
     assert plan["limits"]["arrival"]["chance_broken"] == pytest.approx(np.mean(rate * (1 - u) > 2500), abs=0.04)
@@ -96,6 +96,8 @@ def test_set_holds_for_every_draw_and_months_follow_the_calendar(arrivals):
     assert plan["value_of_information"]["mean"] < 1e-6 * plan["cost"]
     with pytest.raises(pipeline.InputError, match="starts from the fitted state"):
         pipeline.optimize(arrivals, set={"A": 5})
+    with pytest.raises(pipeline.InputError, match="is fitted and has no one value"):
+        pipeline.optimize(arrivals, set={"rate": "rate / 2"})
 
 
 def test_a_scenario_follows_the_stored_plan_and_finds_what_the_optimiser_found(here, command, write_recipe):

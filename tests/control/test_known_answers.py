@@ -61,7 +61,7 @@ def test_the_switching_days(name, level, days):
 
 def test_the_text_gives_the_switches_and_the_peak_without_control():
     assert "switches to 0.4 on day 16.3" in repr(solved("bang_bang"))
-    assert "300,79" in repr(solved("capacity"))
+    assert "300,800" in repr(solved("capacity"))
 
 
 def test_the_table_of_strategies():
@@ -74,9 +74,10 @@ def test_the_table_of_strategies():
         (["u1", "u2"], 1.2765e6, 923476, 863995, None),
         (["u1", "u2", "u3"], 7.6354e5, 938371, 519640, 0.7904),
     ]
-    for row, (controls, *figures) in zip(solved("three_controls")["strategies"], known, strict=True):
+    for row, (controls, *figures, icer) in zip(solved("three_controls")["strategies"], known, strict=True):
         assert row["controls"] == controls
-        assert [row[key] for key in ("cost", "averted", "spending", "icer")] == pytest.approx(figures, rel=1e-4)
+        assert [row[key] for key in ("cost", "averted", "spending")] == pytest.approx(figures, rel=1e-4)
+        assert row["icer"] == (icer and pytest.approx(icer, abs=1e-4))
 
 
 def test_the_printed_conditions_are_those_derived_by_hand():

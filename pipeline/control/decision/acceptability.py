@@ -15,7 +15,7 @@ DECADES = 8
 
 @dataclass(frozen=True, eq=False)
 class Acceptability:
-    """`chances[strategy, willingness]`; and for each willingness, the strategy with the highest expected net benefit."""
+    """`chances[strategy, willingness]`; and at each willingness, the one with the highest expected net benefit."""
 
     strategies: list[tuple[str, ...]]
     willingness: Floats

@@ -35,7 +35,7 @@ ROUGHNESS = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Guess:
-    """Where IPOPT starts: `states[compartment, column, draw]` before each column's events, and `reached` as in `Run`."""
+    """Where IPOPT starts. `states[compartment, column, draw]` are before the events, and `reached` is as in `Run`."""
 
     policy: Policy
     states: Floats
@@ -225,7 +225,9 @@ class Programme:
     def _unscaled(self, multipliers: Floats, states: Floats) -> Multipliers:
         """In units of one draw's cost, for each unit of a compartment, a limit or a budget."""
         joins, limits, budgets = np.split(multipliers, np.cumsum([states.size, self._watched.sum()]))
-        costates = np.moveaxis(joins.reshape(states.shape) / np.cosh(states), -1, 0) / self._scales.floors[:, None]
+        # A start that has diverged may hold any number.
+        with np.errstate(over="ignore"):
+            costates = np.moveaxis(joins.reshape(states.shape) / np.cosh(states), -1, 0) / self._scales.floors[:, None]
         masses = np.zeros(self._watched.shape)
         masses[self._watched] = limits
         sizes = self._scales.constraints[:, None]

@@ -198,7 +198,7 @@ class Search:
         for i, values in enumerate(run.limits):
             # Between the points at which it is watched, a formula may bulge over its limit.
             over = values[:, 1::2].max(axis=1) - np.maximum(values[:, ::2].max(axis=(0, 1)), setting.ceilings[i])
-            pieces = np.maximum(pieces, refinement.for_error(over.clip(0) / self.sizes[i], KEPT / 4, 2))
+            pieces = np.maximum(pieces, refinement.for_error(over.clip(0) / self.sizes[i], KEPT / 10, 2))
         if self.smooth is self.runner:
             return pieces, False
         true = self.runner(found.policy, setting.futures, run.times, setting.mesh.middles[:, None])

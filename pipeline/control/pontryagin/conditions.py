@@ -21,7 +21,7 @@ Terms = Sequence[tuple[Expression, Expression]]
 
 @dataclass(frozen=True, eq=False)
 class Instant:
-    """What an event, or the final cost, adds: to each adjoint as time runs backwards, and to the slope by each control."""
+    """What an event or the final cost adds to each adjoint, as time runs backwards, and to each control's slope."""
 
     adjoints: Sequence[Expression]
     slopes: Sequence[Expression]

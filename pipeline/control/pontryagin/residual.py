@@ -85,7 +85,7 @@ class _Adjoints:
         return added
 
     def _integrate(self) -> tuple[Floats, Floats, Floats]:
-        """The adjoints at each point, and before each column's events; and what instants add to the controls' slopes."""
+        """The adjoints at each point, and before each column's events; and what instants add to the slopes."""
         jumps, (n, columns, _, draws) = self._by_limits("adjoints"), self._run.states.shape
         costates, before = np.zeros(self._run.states.shape), np.zeros((n, columns, draws))
         pushes = np.zeros((len(self._problem.controls), columns, draws))

@@ -20,6 +20,8 @@ class _Writer:
         self._controls = {control.forcing: name(control.name) for control in problem.controls}
         meanings = {label: with_switches(problem, on, value) for label, value in problem.definitions.items()}
         self._names = {value: name(label) for label, value in meanings.items() if value.args}
+        taken = {label.partition("[")[0] for label in (*problem.model.compartments, *problem.model.meanings)}
+        self.hamiltonian = "Hamiltonian" if "H" in taken else "H"
         self.used: dict[str, Expression] = {}
 
     def __call__(self, formula: Expression) -> Expression:
@@ -37,7 +39,7 @@ def condition_blocks(solution: Solution) -> list[Block]:
     blocks: list[Block] = [Heading("Pontryagin's conditions"), "The state follows"]
     blocks += [Formula(label, write(rate), derivative=True) for label, rate in right_hand_sides(problem.model).items()]
     blocks += ["The Hamiltonian, which the best controls make least at each time, is"]
-    blocks += [Formula("H", write(conditions.hamiltonian)), *_multipliers(solution, conditions)]
+    blocks += [Formula(write.hamiltonian, write(conditions.hamiltonian)), *_multipliers(solution, conditions)]
     blocks += ["The adjoint equations are"]
     pairs = zip(conditions.costates, conditions.adjoints, strict=True)
     blocks += [Formula(label, write(rate), derivative=True) for label, rate in pairs]
@@ -65,8 +67,9 @@ def _multipliers(solution: Solution, conditions: Conditions) -> Iterator[str]:
     problem = solution.problem
     for label, limit in zip(conditions.limit_multipliers, problem.limits, strict=True):
         yield (
-            f"{label} is the multiplier of the limit on {limit.text}. It is 0 while that is below {digits(limit.most)}, "
-            "and never negative. Where the limit is reached or left it may hold a point mass, and the adjoints then jump."
+            f"{label} is the multiplier of the limit on {limit.text}. It is 0 while that is below "
+            f"{digits(limit.most)}, and never negative. Where the limit is reached or left it may hold a point mass, "
+            "and the adjoints then jump."
         )
     prices = solution.checked.optimum.multipliers.budgets[:, 0]
     for label, budget, price, reached in zip(
@@ -84,20 +87,25 @@ def _multipliers(solution: Solution, conditions: Conditions) -> Iterator[str]:
 def _control(found: Characterisation, write: _Writer) -> list[Block]:
     control = found.control
     label, lower, upper = control.name, digits(control.lower), digits(control.upper)
-    slope = Formula(f"H[{label.replace('[', ',').removesuffix(']')}]", write(found.slope))
+    slope = Formula(f"{write.hamiltonian}[{label.replace('[', ',').removesuffix(']')}]", write(found.slope))
     if found.best is not None:
-        return [f"H is quadratic in {label}, with the derivative", slope, "so that", Formula(label, write(found.best))]
+        return [
+            f"The Hamiltonian is quadratic in {label}, with the derivative",
+            slope,
+            "so that",
+            Formula(label, write(found.best)),
+        ]
     if found.kind == "linear":
         rule = (
             f"So {label} is {lower} where this is positive, and {upper} where it is negative. Where it stays 0, on a "
             f"singular arc or along a limit, {label} lies between."
         )
-        return [f"H is linear in {label}, with the switching function", slope, rule]
+        return [f"The Hamiltonian is linear in {label}, with the switching function", slope, rule]
     rule = (
-        f"The best {label} is whichever makes H least: {lower}, {upper}, or a value between at which this is 0 or "
+        f"The best {label} is whichever makes it least: {lower}, {upper}, or a value between at which this is 0 or "
         "changes sign."
     )
-    return [f"The derivative of H by {label} is", slope, rule]
+    return [f"The derivative of the Hamiltonian by {label} is", slope, rule]
 
 
 def _provisos(problem: Problem) -> Iterator[str]:
@@ -109,6 +117,6 @@ def _provisos(problem: Problem) -> Iterator[str]:
         )
     if problem.periods is not None:
         yield (
-            "This plan is held, so each condition on a control holds for the integral of the derivative of H over a "
+            "This plan is held, so each condition on a control holds for the integral of its derivative over a "
             "period, and not at each time."
         )

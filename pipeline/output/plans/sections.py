@@ -51,7 +51,8 @@ def opening(solution: Solution, cautions: Sequence[Caution]) -> list[str]:
     if problem.effect is not None:
         found = {key: format_number(value) for key, value in summary(solution.averted).items()}
         sentences.append(
-            f"It averts {found['median']} {problem.effect_name} (95% interval {found['lower_95']} to {found['upper_95']})."
+            f"It averts {found['median']} {problem.effect_name} "
+            f"(95% interval {found['lower_95']} to {found['upper_95']})."
         )
     return sentences
 
@@ -116,9 +117,10 @@ def limits_section(solution: Solution) -> list[Block]:
     rows = []
     for i, limit in enumerate(problem.constraints):
         label = f"{'highest' if i < len(problem.limits) else 'total'} {limit.text}"
-        reached, without = (np.median(x[i]) for x in (solution.reached, solution.without.reached))
+        # A peak is taken from a grid of times, which makes it good to four digits.
+        reached, without = (float(f"{np.median(x[i]):.4g}") for x in (solution.reached, solution.without.reached))
         verdict = percent(solution.chances[i]) if is_fit else "no" if solution.chances[i] else "yes"
-        rows.append([label, amount(limit.most, 5), amount(reached, 5), amount(without, 5), verdict])
+        rows.append([label, f"{limit.most:,.10g}", amount(reached, 4), amount(without, 4), verdict])
     headers = ["", "at most", "with the plan", "without", "chance broken" if is_fit else "kept"]
     return [Heading("Limits and budgets"), Table(headers, rows), *(["The amounts are medians."] if is_fit else [])]
 

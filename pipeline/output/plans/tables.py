@@ -55,20 +55,17 @@ def plan_table(solution: Solution) -> pd.DataFrame:
 
 
 def epidemic_table(solution: Solution) -> pd.DataFrame:
-    """Each compartment over time, with the plan and without. For a fit, its median and interval."""
+    """Each compartment over time, with the plan and without, after any event. For a fit, its median and interval."""
     problem, parts = solution.problem, []
-    # The end of one column is the start of the next, unless an event lies between.
-    times = solution.run.times.ravel()
-    shown = np.append(True, np.diff(times) > 0)
     for label, run in ("plan", solution.run), ("no control", solution.without):
-        states = run.states.reshape(len(run.states), times.size, -1)[:, shown].swapaxes(0, 1)
+        states = run.states[:, :, 0].swapaxes(0, 1)
         for compartment, values in zip(
             table_columns(problem.model), add_up(problem.model, states).swapaxes(0, 1), strict=True
         ):
             columns = {"value": values[:, 0]}
             if values.shape[1] > 1:
                 columns = dict(zip(QUANTILES, np.quantile(values, list(QUANTILES.values()), axis=1), strict=True))
-            parts.append(pd.DataFrame({"scenario": label, "compartment": compartment, "t": times[shown], **columns}))
+            parts.append(pd.DataFrame({"scenario": label, "compartment": compartment, "t": solution.times, **columns}))
     return pd.concat(parts, ignore_index=True)
 
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pipeline.control.statement.table import OptimizeTable, Statement
 from pipeline.errors import InputError, quote
 from pipeline.formula.expression import name
+from pipeline.formula.parser import names_mentioned
 from pipeline.model.file import catalogue
 from pipeline.model.model import Model
 from pipeline.model.overrides import Changes, changeable, changed, entry_place
@@ -47,6 +48,12 @@ def fit_statement(fit: "Fit", file: str, changes: Changes | None) -> Statement:
             raise InputError(
                 f"{entry_place('set', label)}: a plan starts from the fitted state at the end of the data, which "
                 f"cannot be set. Give {option('set')} parameters alone."
+            )
+        own = Reference.of(label).base
+        if own in names_mentioned(changes[label]) and _members(recipe.steady, [label]) & set(recipe.priors):
+            raise InputError(
+                f"{entry_place('set', label)}: {quote(changes[label])} uses {own}, which is fitted and has no one "
+                "value. Give a number, or a formula of other parameters."
             )
     model = changed(recipe.steady, changes, unknown=_still_fitted(fit, changes))
     counted = [stream for stream in recipe.streams if stream.flows]
