@@ -60,6 +60,12 @@ def test_other_refusals(sir):
         pipeline.optimize("seir")
 
 
+def test_a_model_that_is_too_large_is_refused_before_any_work(structured):
+    table = '[optimize]\nuntil = 9\ncontrols = { q = [0, 1] }\ncost = "I"'
+    with pytest.raises(pipeline.InputError, match=r"over the limit of 1,000,000. Merge some groups"):
+        pipeline.optimize(structured(16, 6).model(tables=table))
+
+
 def test_without_casadi_only_optimize_is_refused(sir, command, monkeypatch):
     monkeypatch.setitem(sys.modules, "casadi", None)
     Path("plan.toml").write_text(sir(*lines()).text)

@@ -33,7 +33,7 @@ def recovery(recipe, days):
     [
         ("date,gamma\n2021-03-22,0.3\n2021-04-01,0.25\n", ""),
         ("\ufeffDate;gamma\r\n22.03.2021;0,3\r\n01.04.2021;0,25\r\n", ""),
-        ("My plan\n\ngamma,date\n0.25,4/1/2021\n0.3,3/22/2021\n", ""),
+        ("My plan\n\ngamma,date,Notes\n0.25,4/1/2021,less\n0.3,3/22/2021,\n", ""),
         ("date,care\n2021-03-22,0.1\n2021-04-01,0.05\n", 'set = { gamma = "gamma + care" }'),
     ],
 )

@@ -9,9 +9,12 @@ from pipeline.control.statement.formulas import Formulas
 from pipeline.control.statement.table import Statement
 from pipeline.control.statement.timing import read_end, read_periods
 from pipeline.errors import InputError, quote
-from pipeline.formula.expression import ONE, ZERO, Expression, name, names_in, simplify, total
+from pipeline.formula.expression import ONE, ZERO, Expression, name, names_in, simplify, total, walk
 from pipeline.formula.terms import pieces
 from pipeline.model.model import Model, Parameter
+
+# The second derivatives grow with the operations times the compartments and controls. Beyond this they take gigabytes.
+MOST_WORK = 1_000_000
 
 
 def read_problem(statement: Statement) -> Problem:
@@ -64,6 +67,7 @@ def read_problem(statement: Statement) -> Problem:
     )
     _check_instants(problem, statement)
     _check_cost(problem, statement)
+    _check_size(problem)
     return problem
 
 
@@ -119,4 +123,14 @@ def _check_cost(problem: Problem, statement: Statement) -> None:
         raise InputError(
             f"{statement.place('cost')}: {quote(statement.table.cost)} is the same under every plan. "
             "Use a compartment, a flow or a control."
+        )
+
+
+def _check_size(problem: Problem) -> None:
+    operations = sum(bool(node.args) for node in walk(problem.formulas))
+    unknowns = len(problem.model.compartments) + len(problem.controls)
+    if operations * unknowns > MOST_WORK:
+        raise InputError(
+            f"{problem.file}, [optimize]: {operations:,} operations times {unknowns:,} compartments and controls is "
+            f"over the limit of {MOST_WORK:,}. Merge some groups, or use fewer stages."
         )

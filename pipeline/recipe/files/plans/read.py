@@ -11,12 +11,14 @@ from pipeline.errors import InputError, quote
 from pipeline.model.strata.value_files import read_rows
 from pipeline.series.cells.calendars import day_end
 from pipeline.series.cells.date_formats import full_year, spelling
-from pipeline.series.cells.numbers import number
+from pipeline.series.cells.numbers import is_number, number
 from pipeline.series.series import date_ending
 from pipeline.tomlfile import key_path
 
 DATE, TIME = "date", "t"
 MOST_ROWS = 4000
+# A column of words under one of these headers is for people. Under any other it may be a control that was mistyped.
+REMARKS = ("note", "remark", "comment")
 
 
 def with_plans(document: Mapping[str, Any], recipe: Path) -> dict[str, Any]:
@@ -49,6 +51,8 @@ def _columns(path: Path) -> dict[str, list[Any]]:
         )
     columns: dict[str, list[Any]] = {}
     for label, cells in zip(header, zip(*rows, strict=True), strict=True):
+        if label.casefold().removesuffix("s") in REMARKS and not all(map(is_number, cells)):
+            continue
         if label in columns:
             raise InputError(f"{path} has two columns headed {quote(label)}. Remove one.")
         where = f"{path}, column {quote(label)}"
