@@ -46,6 +46,8 @@ class Optimum:
     # How much dearer the next best local optimum was on the first grid, if the starts met one.
     rival: float | None = None
     starts: int = 1
+    # The kind of steps, and the depth of the logarithms, with which it was found.
     implicit: bool = False
+    depth: float = 1.0
     # The width of any rounded corners.
     fixed: Mapping[str, float] = field(default_factory=dict)

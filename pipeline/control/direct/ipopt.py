@@ -27,7 +27,7 @@ _ALWAYS = {
 }
 _WARM = {"mu_init": 1e-4, "bound_push": 1e-4, "bound_frac": 1e-4, "bound_mult_init_method": "mu-based"}
 _MANNERS: dict[Manner, dict[str, Any]] = {
-    "cold": {"mu_init": 0.1, "tol": 1e-6},
+    "cold": {"mu_init": 0.1, "tol": 1e-6, "max_iter": 150},
     "warm": _WARM,
     "careful": _WARM | {"theta_max_fact": 0.01, "max_soc": 0, "watchdog_shortened_iter_trigger": 0},
     "merit": _WARM | {"line_search_method": "penalty", "tol": 1e-6},

@@ -26,6 +26,8 @@ STEPS, STEPS_FOR_DRAWS = 2, 4
 SETTLED, SETTLED_FOR_DRAWS = 1e-5, 2e-4
 # The error that a column may make in the logarithm of a compartment, whether or not the cost depends on it.
 STATE_ERROR = 3e-3
+# How far below its highest value a compartment may be carried as a logarithm. Most epidemics do best with the first.
+DEPTHS = (1e-100, 1e-6, 1.0)
 # An implicit step costs about as much as so many explicit ones.
 IMPLICIT_COST = 10
 # The most intervals in the first grid and in any; and the most grids.
@@ -52,6 +54,7 @@ class Setting:
     ceilings: Floats
     implicit: bool = False
     width: float = FIRST_WIDTH
+    depth: float = DEPTHS[0]
     # Whether a limit was passed even at the dearer price, so that the first price need not be tried again.
     is_tight: bool = False
 
@@ -78,7 +81,9 @@ class Search:
         tried = []
         for i, policy in enumerate(starts):
             tell(i / len(starts) / 2)
-            tried.append(self._solve(setting, policy, "cold"))
+            tried.append(self._from_afar(setting, policy))
+            if tried[-1][0].converged:
+                setting = replace(tried[-1][1], is_tight=False)
         if _winner(tried)[2] is not None or not all(found.converged for found, _ in tried):
             tried += [self._solve(setting, policy, "cold") for policy in self._trials.shaped(on)]
         found, setting, rival = _winner(tried)
@@ -93,7 +98,7 @@ class Search:
     def adapted(self, found: Optimum, futures: Futures, ceilings: Floats) -> Optimum:
         """The best controls near those found, for other draws and limits, on the same grid."""
         mesh = replace(self._coarse(futures), shared=found.mesh.shared)
-        scales = Scales(self._trials.floors(futures, mesh, found.policy.on), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, found.policy.on, found.depth), self.sizes)
         setting = Setting(futures, mesh, scales, ceilings, found.implicit, found.fixed.get(WIDTH, FIRST_WIDTH))
         return self._solve(setting, found.policy, "cold")[0]
 
@@ -107,7 +112,7 @@ class Search:
         """A grid on which the steps can follow every start that has a solution."""
         mesh = self._coarse(futures)
         starts = self._trials.solvable(starts, futures, mesh)
-        scales = Scales(self._trials.floors(futures, mesh, starts[0].on), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, starts[0].on, DEPTHS[0]), self.sizes)
         setting = Setting(futures, mesh, scales, self._ceilings(futures))
         explicit = self._following(setting, starts)
         if explicit.mesh.intervals > min(IMPLICIT_COST * mesh.intervals, MOST_FIRST):
@@ -118,7 +123,7 @@ class Search:
 
     def _for_futures(self, setting: Setting, futures: Futures, policy: Policy) -> Setting:
         mesh = replace(self._coarse(futures), shared=setting.mesh.shared)
-        scales = Scales(self._trials.floors(futures, mesh, policy.on), self.sizes)
+        scales = Scales(self._trials.floors(futures, mesh, policy.on, setting.depth), self.sizes)
         setting = replace(setting, futures=futures, mesh=mesh, scales=scales, ceilings=self._ceilings(futures))
         return self._following(setting, [policy])
 
@@ -239,6 +244,17 @@ class Search:
         trust = np.minimum(np.hypot(ends, floors) / self.smooth.noise(setting.futures), 1)
         return run, trust * (outputs[:n] - np.arcsinh(ends / floors)), integrals
 
+    def _from_afar(self, setting: Setting, policy: Policy) -> tuple[Optimum, Setting]:
+        """With ever shallower logarithms, until IPOPT converges."""
+        first = outcome = self._solve(setting, policy, "cold")
+        for depth in DEPTHS[DEPTHS.index(setting.depth) + 1 :]:
+            if outcome[0].converged:
+                break
+            floors = self._trials.floors(setting.futures, setting.mesh, policy.on, depth)
+            if (floors != outcome[1].scales.floors).any():
+                outcome = self._solve(replace(setting, scales=Scales(floors, self.sizes), depth=depth), policy, "cold")
+        return outcome if outcome[0].converged else first
+
     def _improve(self, setting: Setting, policy: Policy) -> tuple[Optimum, Setting]:
         """From controls that are nearly right, in one manner after another until IPOPT converges."""
         manners: tuple[Manner, ...] = (
@@ -256,10 +272,8 @@ class Search:
         programme, guess, _ = self._prepare(setting, policy)
         size = max(guess.size, self._trials.least_cost) if manner == "cold" else guess.size
         found = programme.solve(replace(guess, size=size), manner, DEARER if setting.is_tight else 1.0)
-        found, is_passed = (
-            replace(found, size=size, fixed=self._fixed(setting), implicit=setting.implicit),
-            bool((found.excess > EXCESS).any()),
-        )
+        found = replace(found, size=size, fixed=self._fixed(setting), implicit=setting.implicit, depth=setting.depth)
+        is_passed = bool((found.excess > EXCESS).any())
         if is_passed and found.converged and not setting.is_tight:
             return self._solve(replace(setting, is_tight=True), found.policy, manner)
         return found, replace(setting, is_tight=is_passed)

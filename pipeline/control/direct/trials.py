@@ -17,9 +17,10 @@ from pipeline.tomlfile import key_path
 SHARES = (0.02, 0.5, 0.98)
 # If those starts disagree, these are tried too: the shares in each fifth of the plan.
 SHAPES = ((0.98, 0.98, 0.02, 0.02, 0.02), (0.02, 0.98, 0.02, 0.02, 0.02), (0.02, 0.02, 0.98, 0.98, 0.98))
-# As shares of a compartment's highest value: how low it must fall to be carried as a logarithm; the lowest floor;
-# and the solver's noise.
-WIDE, DEEPEST, NOISE = 1e-2, 1e-100, 1e-9
+# As shares of a compartment's highest value: how low it must fall to be carried as a logarithm, and the solver's noise.
+WIDE, NOISE = 1e-2, 1e-9
+# No floor is below this share of the fewest who are infected in all.
+MINOR = 1e-2
 
 
 class Trials:
@@ -64,21 +65,30 @@ class Trials:
             raise no_solution(self._runner, runs[0], "with the controls low, middling or high")
         return kept
 
-    def floors(self, futures: Futures, mesh: Mesh, on: Flags) -> Floats:
-        """`[compartment, draw]`: the least that it holds under any start, or with every control lowest.
+    def floors(self, futures: Futures, mesh: Mesh, on: Flags, depth: float) -> Floats:
+        """`[compartment, draw]`. None is below the share `depth` of the most that the compartment holds.
 
-        One that varies little needs no logarithm, and one that can stay empty has none. Their floor is their highest.
+        Only the infected grow and fall exponentially, and can come back from next to nothing. Their floor is the
+        least that they hold under any start. Any other floor is the most that the compartment holds.
         """
+        model = self._problem.model
         policies = [*(replace(policy, on=on) for policy in self.policies), Policy.steady(self._problem, 0, on)]
         runs = [self._run(policy, futures, mesh) for policy in policies]
-        states = np.nan_to_num([run.states[:, :, -1] for run in runs], posinf=0, neginf=0)
+        states = np.array([run.states[:, :, -1] for run in runs])
+        states = np.where(np.isfinite(states), states, states[np.argmax([run.solved.all() for run in runs])])
+        states = np.nan_to_num(states, posinf=0, neginf=0)
         highest = np.abs(states).max(axis=(0, 2))
-        lowest = np.where(states.max(axis=0) > 0, states.min(axis=0), np.inf).min(axis=1)
+        infected = np.isin(model.compartments, model.infected or model.compartments)
+        can_be_empty = ((states == 0).all(axis=2) | (states.min(axis=2) < -NOISE * highest)).any(axis=0)
+        if model.infected:
+            # One that is only just filling, or that holds few of the infected, need not be followed further down.
+            states = np.maximum(states, MINOR * states[:, infected].sum(axis=1, keepdims=True))
+        lowest = np.where(states == 0, np.inf, states).min(axis=(0, 2))
         # What has died away is 0 within the solver's tolerance, and may be a hair below.
-        has_died = (lowest < 0) & (lowest > -NOISE * highest)
-        is_wide = (lowest > 0) & (lowest < WIDE * highest)
-        floors = np.select([has_died, is_wide], [NOISE * highest, np.maximum(lowest, DEEPEST * highest)], highest)
-        return np.where(floors > 0, floors, np.where(highest.max(axis=0) > 0, highest.max(axis=0), 1.0))
+        lowest = np.maximum(np.where(lowest < 0, NOISE * highest, lowest), depth * highest)
+        is_wide = infected[:, None] & ~can_be_empty & (lowest < WIDE * highest)
+        plain = np.where(highest > 0, highest, np.where(highest.max(axis=0) > 0, highest.max(axis=0), 1.0))
+        return np.where(is_wide, lowest, plain)
 
     def _run(self, policy: Policy, futures: Futures, mesh: Mesh) -> Run:
         return self._runner(policy, futures, mesh.points(2), mesh.middles[:, None])
