@@ -53,6 +53,7 @@ nav:
       - how-to/seasons.md
       - how-to/ages.md
       - how-to/small-outbreaks.md
+      - how-to/control.md
       - how-to/warnings.md
       - how-to/history.md
       - how-to/backtest.md
@@ -73,6 +74,7 @@ nav:
       - reference/analysis.md
       - reference/simulate.md
       - reference/stochastic.md
+      - reference/optimize.md
       - reference/papers.md
       - reference/python.md
       - reference/api.md
