@@ -133,7 +133,8 @@ def _show_scenarios(forecast: Forecast) -> None:
     if forecast.scenarios is not None:
         averted = forecast.scenarios[forecast.scenarios["target"].str.startswith("averted_")]
         for _, row in averted.groupby(["scenario", "target"], sort=False).tail(1).iterrows():
-            out.print(f"Scenario {row['scenario']}, by {day_text(row['date'])}: {averted_text(row)}.")
+            effect = averted_text(row, with_mean=forecast.extinction is not None)
+            out.print(f"Scenario {row['scenario']}, by {day_text(row['date'])}: {effect}.")
     if forecast.levels is not None:
         for _, row in forecast.levels.iterrows():
             level = f"{row['target']} passes {format_number(row['value'])} ({row['level']})"
@@ -153,16 +154,18 @@ def finish_places(overview: Overview, folder: Path) -> NoReturn:
         return f"{middle} ({interval})" if interval else middle
 
     fitted = [row for row in overview.rows if row["status"] != "failed"]
+    over = ["chance it is over"] if any("over" in row for row in fitted) else []
     rows = [
         (
             f"{row['location']} *" if row["problem"] else row["location"],
             row["chance"],
+            *(row.get("over", "") for _ in over),
             ranged(*row["rt"]),
             f"{ranged(*row['ahead'])} {row['span']}".strip(),
         )
         for row in fitted[:MOST_PLACES]
     ]
-    show_table(["", "chance of growth", "Rt (95%)", f"{fitted[0]['target']}, {fitted[0]['heading']}"], rows)
+    show_table(["", "chance of growth", *over, "Rt (95%)", f"{fitted[0]['target']}, {fitted[0]['heading']}"], rows)
     if len(fitted) > MOST_PLACES:
         out.print(f"overview.csv has {len(fitted) - MOST_PLACES:,} more.")
     if any(row["problem"] for row in fitted[:MOST_PLACES]):

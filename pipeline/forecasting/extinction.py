@@ -7,6 +7,7 @@ from pipeline.cautions import Caution
 from pipeline.forecasting.paths import Paths
 from pipeline.forecasting.periods import SAME
 from pipeline.recipe.recipe import Recipe
+from pipeline.solver.stochastic.clearance import free_of_infection
 from pipeline.solver.stochastic.individuals import infected_individuals
 
 # Infection that comes back in fewer of the draws than this moves no chance by a point.
@@ -27,7 +28,7 @@ def about_extinction(recipe: Recipe, paths: Paths) -> list[Caution]:
     if (share := (clear & has_begun & ~over).any(axis=0).mean()) > NOTABLE:
         text = (
             f"In {share:.0%} of the draws, infection comes back after a time with nobody infected. The chance that the "
-            "outbreak is over leaves out any return after the forecast ends, so it is too high on the last dates."
+            "outbreak is over counts only returns before the forecast ends, so a longer one would lower it."
         )
         found.append(Caution("infection_returns", "warning", text))
     if over[max(int(np.searchsorted(paths.days, recipe.reference + SAME)) - 1, 0)].mean() > 0.5:
@@ -37,7 +38,7 @@ def about_extinction(recipe: Recipe, paths: Paths) -> list[Caution]:
 
 
 def _is_clear(recipe: Recipe, paths: Paths) -> Flags:
-    return paths.states[:, np.isin(recipe.model.compartments, infected_individuals(recipe.model))].sum(axis=1) == 0
+    return free_of_infection(recipe.model, paths.values, paths.states, recipe.priors)
 
 
 def _stays(flags: Flags) -> Flags:

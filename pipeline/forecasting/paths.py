@@ -208,11 +208,13 @@ def _by_week(weeks: Periods, finer: StreamPaths) -> Floats:
     return sums
 
 
-def running_totals(reports: StreamPaths, baseline: StreamPaths | None = None) -> tuple[Floats, Floats]:
+def running_totals(
+    reports: StreamPaths, baseline: StreamPaths | None = None, *, scaled: bool = True
+) -> tuple[Floats, Floats]:
     """The observed totals, and the predicted ones, which carry on from the last that was observed.
 
     Late reports add to that total. Under a scenario that changes the past, it is scaled as the expected total is
-    against `baseline`.
+    against `baseline`. If not `scaled`, it moves by their difference, as suits totals that can be 0 by chance.
     """
     stream = reports.periods.stream
     rows = positions(stream.end, reports.periods.end)
@@ -227,5 +229,6 @@ def running_totals(reports: StreamPaths, baseline: StreamPaths | None = None) ->
     anchor = stream.series.total[-1] + late
     if baseline is not None:
         ours, theirs = reports.expected[:past].sum(axis=0), baseline.expected[:past].sum(axis=0)
-        anchor = anchor + (stream.series.value.sum() + late) * (ours - theirs) / np.maximum(theirs, SAME**2)
+        size, unit = (stream.series.value.sum() + late, np.maximum(theirs, SAME**2)) if scaled else (1, 1)
+        anchor = anchor + size * (ours - theirs) / unit
     return observed, np.concatenate([steps.cumsum(axis=0), anchor + reports.reported[past:].cumsum(axis=0)])

@@ -1,6 +1,6 @@
 """Forecast a stochastic fit: each draw goes on, by chance, from the end of its own filtered path."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,8 @@ MOST_EXACT_EVENTS = 50_000
 PROBED_TIMES, MOST_STEPS = 24, 20_000
 # An exact run that still has this many events is given up.
 HOPELESS_EVENTS = 100_000_000
+# Fitted totals over this multiple of the reported ones get a warning.
+ABOVE_REPORTS = 1.25
 # Growth rates are found for so many entries of matrices, and within this range of draws.
 GROWTH_VALUES, GROWTH_DRAWS = 2_000_000, (100, 1000)
 
@@ -57,17 +59,17 @@ class StochasticProjector(Projector):
     def _predict(
         self, predictor: Predictor, settings: list[dict[str, Any]], scenario: Scenario | None
     ) -> list[Prediction]:
-        """A scenario and its baseline share a path until it begins. If that is past, the baseline is what happened."""
+        """A scenario and its baseline share a path until it begins. Both then run afresh, even within the data.
+
+        Against what happened, a scenario that changes nothing would be credited with that outbreak's luck.
+        """
         process = jump_process(predictor, settings[0])
         past, times = self._latent.take(evenly(self.count, len(self._latent.states))), predictor.times
         self._in_steps = 0.0
-        starts = [past]
         if scenario:
             shared = self._go_on(process, predictor, settings[1], past, times[times < scenario.start + SAME], 0)
-            starts = [shared.until(scenario.start + SAME), shared]
-        whole = [
-            self._go_on(process, predictor, one, start, times, 1) for one, start in zip(settings, starts, strict=True)
-        ]
+            past = shared.until(scenario.start + SAME)
+        whole = [self._go_on(process, predictor, one, past, times, 1) for one in settings]
         return [
             predictor.report(_solution(paths, times), self._draws, one, self._forcings)
             for one, paths in zip(settings, whole, strict=True)
@@ -132,8 +134,15 @@ class StochasticProjector(Projector):
                 "interval of what is averted takes in that chance too, and may reach below zero. "
                 "Its mean is the effect."
             )
-            return [Caution("scenario_chance", "warning", text)]
-        found = about_extinction(self.recipe, paths)
+            found = [Caution("scenario_chance", "warning", text)]
+            if scenario.start < self.recipe.reference - SAME:
+                text = (
+                    f"The scenario {scenario.name} begins within the data, and runs on from there without the later "
+                    "reports. So judge it by what it averts, not by its counts or its chance of being over."
+                )
+                found.append(Caution("scenario_rerun", "warning", text))
+            return found
+        found = [*about_extinction(self.recipe, paths), *_about_unreported(paths)]
         if self._in_steps:
             text = (
                 f"In the forecast, {self._in_steps:.1%} of the draws are expected to have over {MOST_EXACT_EVENTS:,} "
@@ -151,6 +160,19 @@ class StochasticProjector(Projector):
         with np.errstate(all="ignore"):
             generation = NextGeneration(model, self.recipe.priors, hold_totals=True)
             return generation.growth_rate(known, paths.states[:, :, some].swapaxes(0, 1))
+
+
+def _about_unreported(paths: Paths) -> Iterator[Caution]:
+    for reports in paths.reports:
+        stream, seen = reports.periods.stream, np.isfinite(reports.observed)
+        reported, fitted = reports.observed[seen].sum(), np.median(reports.expected[seen].sum(axis=0))
+        if stream.flows and stream.late is None and fitted > ABOVE_REPORTS * reported + 1:
+            text = (
+                f"The fit expects {fitted:,.0f} {stream.name} where {reported:,.0f} were reported, because its noise "
+                "lets a case go unreported. If none was missed, the forecast is too high, and the chance that the "
+                "outbreak is over too low."
+            )
+            yield Caution("above_reports", "warning", text)
 
 
 def _solution(paths: LatentPaths, times: Floats) -> Solution:

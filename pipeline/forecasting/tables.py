@@ -65,7 +65,7 @@ class Tabulator:
                 )
             if stream.flows:
                 other = baseline.reports[i] if baseline else None
-                observed, totals = running_totals(reports, other)
+                observed, totals = running_totals(reports, other, scaled=not self.recipe.is_stochastic)
                 tables.append(
                     self.rows(f"weekly_{stream.name}", weekly.periods.end, weekly.reported, weekly.observed, 0)
                 )

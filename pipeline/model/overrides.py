@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pipeline.errors import InputError, quote, suggest
 from pipeline.formula.expression import TIME, ZERO, Expression, number, substitute
-from pipeline.formula.parser import parse
+from pipeline.formula.parser import names_mentioned, parse
 from pipeline.model.checks import check_structure, check_values
 from pipeline.model.file import load_model
 from pipeline.model.model import Flow, Model
@@ -89,6 +89,24 @@ def _for_each_member(model: Model, entries: Mapping[str, object], where: Mapping
         structure.entering(member): structure.formula(entries[key], where[key], group)
         for member, (key, group) in structure.spread(entries, where).items()
     }
+
+
+def with_members(model: Model, labels: Collection[str]) -> set[str]:
+    """The labels, and each group's own parameter for those that are divided."""
+    if model.structure is None:
+        return set(labels)
+    known = [label for label in labels if Reference.of(label).base in model.structure.written.parameters]
+    return {*labels, *(member for label in known for member in model.structure.members(label, model.file))}
+
+
+def check_not_scaling_fitted(model: Model, changes: Changes, fitted: Collection[str]) -> None:
+    for label, value in changes.items():
+        own = Reference.of(label).base
+        if own in names_mentioned(value) and with_members(model, [label]) & set(fitted):
+            raise InputError(
+                f"{entry_place('set', label)}: {quote(value)} uses {own}, which is fitted and has no one "
+                "value. Give a number, or a formula of other parameters."
+            )
 
 
 def first_member(model: Model, label: str) -> str:

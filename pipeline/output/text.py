@@ -66,9 +66,9 @@ def nowcast_text(stream: str, span: str, row: pd.Series) -> str:
     )
 
 
-def averted_text(row: pd.Series) -> str:
+def averted_text(row: pd.Series, *, with_mean: bool = False) -> str:
     """A row of an `averted_` target, as so many fewer or so many more."""
-    stream, row = row["target"].removeprefix("averted_"), headcount(row)
+    stream, mean, row = row["target"].removeprefix("averted_"), row["mean"], headcount(row)
 
     def change(averted: float) -> str:
         return f"{format_number(abs(averted))} {'more' if averted < 0 else 'fewer'}"
@@ -77,14 +77,22 @@ def averted_text(row: pd.Series) -> str:
         return f"about {change(row['mean'])} {stream}"
     low, high = row["lower_95"], row["upper_95"]
     near, far = sorted([abs(low), abs(high)])
-    ends = f"{change(low)} to {change(high)}" if low < 0 < high else f"{format_number(near)} to {format_number(far)}"
-    return f"{change(row['median'])} {stream} (95% interval {ends})"
+    is_mixed = low < 0 <= row["median"] or row["median"] < 0 < high
+    ends = f"{change(low)} to {change(high)}" if is_mixed else f"{format_number(near)} to {format_number(far)}"
+    text = f"{change(row['median'])} {stream} (95% interval {ends})"
+    return f"{text}, and {change(mean)} on average" if with_mean else text
+
+
+def over_now(extinction: pd.DataFrame) -> pd.Series:
+    """The baseline's row of extinction.csv for the data's last day."""
+    rows = extinction[extinction["scenario"] == "baseline"]
+    return rows.iloc[max(int((rows["period"] == "fit").sum()) - 1, 0)]
 
 
 def over_text(extinction: pd.DataFrame) -> str:
     """From the baseline's rows of extinction.csv."""
     rows = extinction[extinction["scenario"] == "baseline"]
-    now, last = rows.iloc[max(int((rows["period"] == "fit").sum()) - 1, 0)], rows.iloc[-1]
+    now, last = over_now(extinction), rows.iloc[-1]
     text = (
         f"The chance that the outbreak is over, with nobody left infected, is {percent(now['probability'])} on "
         f"{day_text(now['date'])}, and {percent(last['probability'])} by {day_text(last['date'])}."

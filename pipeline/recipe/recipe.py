@@ -97,8 +97,15 @@ class Recipe:
         return f"<Recipe {self.name}: {self.declared.name} fitted to {', '.join(s.name for s in self.streams)}>"
 
     @property
+    def place(self) -> str | None:
+        """The location that the data name. None if they name none, or one for each group."""
+        first = self.streams[0]
+        parts = [stream for stream in self.streams if first.whole and stream.whole == first.whole]
+        return None if any(part.series.location != first.series.location for part in parts) else first.series.location
+
+    @property
     def location(self) -> str:
-        return self.streams[0].series.location or self.name
+        return self.place or self.name
 
     @property
     def reference(self) -> float:

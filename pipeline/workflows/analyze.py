@@ -11,7 +11,7 @@ from pipeline.analysis.over_draws import over_draws
 from pipeline.errors import InputError, listed
 from pipeline.model.file import catalogue
 from pipeline.model.model import Model
-from pipeline.model.overrides import Changes, changed
+from pipeline.model.overrides import Changes, changed, check_not_scaling_fitted
 from pipeline.model.sbml.reading.read import with_infected
 from pipeline.model.sbml.reading.xml_file import is_sbml
 from pipeline.option_names import option
@@ -82,6 +82,7 @@ def analyze(
             f"{names} go with a model, and this is a fit. Analyse its model, with {option('set')} for the values."
         )
     fit = load_one(source) if isinstance(source, str | Path) else source
+    check_not_scaling_fitted(fit.recipe.model, set or {}, fit.recipe.priors)
     draws = {label: x for label, x in fit.problem.unknowns.day_zero(fit.draws).items() if label not in (set or {})}
     found = over_draws(changed(fit.recipe.model_before_outbreak, set, unknown=draws), draws, options)
     inherited = [caution for caution in fit.cautions if caution.severity != "note"]

@@ -19,6 +19,9 @@ events.cure = { at = 2021-03-26, move = "I -> R : I" }
 [scenarios.early]
 from = 2021-03-04
 set = { beta = 0 }
+[scenarios.same_early]
+from = 2021-03-04
+set = { beta = "1 * beta" }
 """
 SHORT = [2, 2, 4, 1, 0, 5, 1, 0]
 
@@ -51,8 +54,12 @@ def test_the_posterior_the_forecast_and_the_folder(folder, command):
     assert over["baseline"].is_monotonic_increasing and over["baseline"].iloc[-1] > 0.5
     assert (over.loc["2021-03-26":, "cured"] == 1).all() and over.loc["2021-03-24", "cured"] < 0.01
     averted = ahead.scenarios.query("target == 'averted_cases'").groupby("scenario").last()
-    assert averted.loc["same", ["lower_95", "upper_95"]].tolist() == [0, 0]
-    assert averted.loc["early", "lower_95"] > 5 and "scenario_chance" in kinds(ahead)
+    assert (averted.loc[["same", "same_early"], ["lower_95", "upper_95"]] == 0).all(axis=None)
+    assert averted.loc["early", "mean"] > 5 and {"scenario_chance", "scenario_rerun"} <= set(kinds(ahead))
+    with pytest.raises(pipeline.InputError, match='has dynamics = "stochastic"'):
+        pipeline.optimize(fit)
+    with pytest.raises(pipeline.InputError, match="uses beta, which is fitted"):
+        pipeline.analyze(fit, set={"beta": "0.5 * beta"})
     assert np.abs(ahead.growth["growth_median"]).max() < 1
 
     page = (folder / "report.html").read_text()
@@ -178,3 +185,17 @@ def test_a_forecast_that_grows_large_takes_steps_and_says_so(here, small_outbrea
     assert "forecast_in_steps" in kinds(ahead)
     last = ahead.compartments.groupby("target").last()["mean"]
     assert last.sum() == pytest.approx(1e6) and last["R"] > 5e5
+
+
+def test_many_places_say_where_it_is_over_and_each_fits_one_chain(command, here):
+    days = pd.date_range("2021-03-01", periods=50)
+    counts = {"Ended": [1, 2, 1, 1] + [0] * 46, "Anew": [1] + [0] * 41 + [1, 0, 1, 2, 1, 0, 2, 1]}
+    rows = [pd.DataFrame({"date": days, "location": place, "cases": cases}) for place, cases in counts.items()]
+    pd.concat(rows).to_csv(here / "few.csv", index=False)
+    (here / "people.csv").write_text("location,population\nEnded,10000\nAnew,10000\n")
+    options = "--populations", "people.csv", "--dynamics", "stochastic", "--keep", "zeros", "--ess", 100, "--no-figures"
+    assert command("fit", "few.csv", "--location", "all", *options, "--out", "all").status == 0
+    assert "probably over in 1" in (here / "all" / "overview.html").read_text()
+    over = pd.read_csv(here / "all" / "overview.csv").set_index("location")["probability_over"]
+    assert over["Ended"] > 0.9 and over["Anew"] < 0.1
+    assert pipeline.load(here / "all")["Anew"].recipe.streams[0].series.value.size == 8

@@ -231,9 +231,12 @@ def test_folder_names_are_safe_and_distinct():
     [
         ((2, 5, 9), "5 fewer cases (95% interval 2 to 9)"),
         ((-9, -5, -2), "5 more cases (95% interval 2 to 9)"),
+        ((-46, 0, 0), "0 fewer cases (95% interval 46 more to 0 fewer)"),
         ((-2, 5, 9), "5 fewer cases (95% interval 2 more to 9 fewer)"),
     ],
 )
 def test_what_is_averted_is_said_without_negative_numbers(bounds, words):
     row = pd.Series({"target": "averted_cases", **dict(zip(("lower_95", "median", "upper_95"), bounds, strict=True))})
+    row["mean"] = -1.26
     assert averted_text(row) == words
+    assert averted_text(row, with_mean=True) == f"{words}, and 1.26 more on average"

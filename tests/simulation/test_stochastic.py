@@ -252,6 +252,10 @@ def test_a_concentration_stays_continuous():
     assert (found.table["B"] % 1 != 0).any() and found.table["I"].dtype == np.int64
     chance = pipeline.analyze("cholera_reservoir", samples=0)["major_outbreak"]["I"]
     assert near(found.outcomes["final_size"] > 40, chance)
+    # While the water can still infect, the outbreak has not ended.
+    nobody = (found.table["I"] == 0).groupby(found.table["t"]).mean().to_numpy()
+    extinct = found.extinction["probability"].to_numpy()
+    assert (extinct <= nobody).all() and (nobody - extinct).max() > 0.1 and np.diff(extinct).min() > -0.005
 
 
 @pytest.mark.parametrize("method", ["exact", "binomial"])
@@ -267,7 +271,7 @@ def test_a_seed_gives_the_same_runs_on_any_number_of_cores_and_runs(sir, method)
 def test_the_method_is_chosen_by_the_number_of_events_and_stated(sir):
     assert "exact, event by event, since a run has about 47 events" in " ".join(run(sir, 365, 2).text.split())
     large = run(sir, 365, 32, set={"N": 1e7, "I0": 1000})
-    assert "binomial steps of 0.02 days" in " ".join(large.text.split())
+    assert "binomial, in steps of 0.02 days" in " ".join(large.text.split())
     assert large.outcomes["final_size"].mean() == pytest.approx(7.968e6, rel=0.005)
 
 

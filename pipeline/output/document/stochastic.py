@@ -29,7 +29,7 @@ FEWEST_FOR_MAJOR = 20
 def stochastic_blocks(found: Ensembles) -> Iterator[Block]:
     equations, plan, request = found.equations, found.plan, found.request
     model, unit, span = equations.model, equations.model.time_unit, found.each[0].times[-1]
-    how = "exact, event by event" if plan.step is None else f"in binomial steps of {plan.step:.4g} {unit.plural}"
+    how = "exact, event by event" if plan.step is None else f"binomial, in steps of {plan.step:.4g} {unit.plural}"
     yield (
         f"{model.name} to {unit.moment(span)}: {request.runs:,} stochastic run{'s' * (request.runs > 1)} with the seed "
         f"{request.seed}. The method is {how}, {plan.reason}."
@@ -76,7 +76,7 @@ def _share(flags: Flags) -> str:
     """With its Monte Carlo error."""
     share, runs = flags.mean(), flags.size
     if share in (0, 1):
-        return f"{'all' if share else 'none of the'} {runs:,} runs"
+        return f"{'all' if share else 'none of the'} {runs:,} runs" if runs > 1 else "the run" if share else "no run"
     return f"{share:.1%} of the runs (standard error {np.sqrt(share * (1 - share) / runs):.1%})"
 
 

@@ -230,7 +230,7 @@ def _reports(figure: Figure, recipe: Recipe, table: pd.DataFrame) -> None:
             _data(axes, rows, stream)
             axes.set_ylabel(_capitalised(label))
             frame(axes, rows, rows["observed"])
-    about = recipe.streams[0].series.location or recipe.description or recipe.name
+    about = recipe.place or recipe.description or recipe.name
     figure.suptitle(shorten(about, 110), fontsize=11)
     _legend(figure)
 

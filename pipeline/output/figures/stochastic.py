@@ -57,7 +57,7 @@ def _shown_until(found: Ensembles) -> float:
 def _fan(axes: Axes, found: Ensembles, column: int) -> None:
     for i, (one, solved) in enumerate(zip(found.each, found.equations.runs, strict=True)):
         colour, values = _colour(found, i), one.states[:, :, column]
-        low, lower, middle, upper, high = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0)
+        low, lower, middle, upper, high = np.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975], axis=0, method="nearest")
         axes.fill_between(one.times, low, high, color=colour, alpha=0.17, linewidth=0)
         if len(found.each) == 1:
             axes.fill_between(one.times, lower, upper, color=colour, alpha=0.32, linewidth=0)

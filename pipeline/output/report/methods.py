@@ -203,5 +203,6 @@ def _forecasting(fit: Fit, forecast: Forecast) -> list[str]:
     if fit.paths:
         sentences.append("Each draw went on, by chance, from the end of a path drawn from its own particle filter.")
     if forecast.scenarios is not None:
-        sentences.append("Every scenario used the same draws, so differences from the baseline are paired.")
+        chance = " Once a scenario begins, it and its baseline each meet their own chance." if fit.paths else ""
+        sentences.append(f"Every scenario used the same draws, so differences from the baseline are paired.{chance}")
     return [*sentences, "We give medians and equal-tailed intervals; sums over days were taken within each draw."]

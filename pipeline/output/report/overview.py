@@ -19,13 +19,13 @@ from pipeline.output.folder.swap import Content
 from pipeline.output.folder.tables import csv_bytes, guard, read_csv
 from pipeline.output.report.page import render
 from pipeline.output.report.report import REPORT
-from pipeline.output.text import day_text, format_number, headcount, percent, span
+from pipeline.output.text import day_text, format_number, headcount, over_now, percent, span
 from pipeline.output.topics import about, verdict
 from pipeline.parallel.work import Failure
 
 COMBINED = ("forecast.csv", "quantiles.csv")
 FILES = (*COMBINED, "overview.csv", "overview.html")
-CHANCE = "probability_rt_above_1"
+CHANCE, OVER = "probability_rt_above_1", "probability_over"
 _BANDS = ("mean", "lower_95", "median", "upper_95")
 COLUMNS = ["location", "status", "date", CHANCE, *(f"rt_{band}" for band in _BANDS), "target", "last_week"]
 COLUMNS += ["days_ahead", *(f"ahead_{band}" for band in _BANDS), "folder", "problem", "trusted"]
@@ -75,9 +75,12 @@ def overview_files(
     # A stored overview lists its places' objections too, and those are worked out afresh.
     notes = [caution for caution in read_cautions({"warnings": [], **facts}) if caution.severity != "untrusted"]
     found = sorted((_read(entry, room, notes) for entry in entries), key=lambda pair: _rank(pair[0]))
-    table = pd.DataFrame([numbers for numbers, _ in found], columns=COLUMNS)
+    has_over = any(OVER in numbers for numbers, _ in found)
+    table = pd.DataFrame([numbers for numbers, _ in found], columns=[*COLUMNS, *[OVER] * has_over])
     overview = Overview(table, [text for _, text in found], tuple(notes))
-    chances = table[CHANCE][table["trusted"]].dropna()
+    trends = table[CHANCE][table["trusted"]].dropna().map(trend)
+    if has_over:
+        trends = trends.astype(object).mask(table[OVER] > 0.5, "probably over")
     page = render(
         "overview.html",
         title=f"{facts['name'][:1].upper()}{facts['name'][1:]}: growth and forecast by place",
@@ -85,7 +88,8 @@ def overview_files(
         notes=[caution.text for caution in notes],
         rows=[row for row in overview.rows if row["status"] != "failed"],
         failed=[row for row in overview.rows if row["status"] == "failed"],
-        trends=chances.map(trend).value_counts(sort=False).to_dict(),
+        has_over=has_over,
+        trends=trends.value_counts(sort=False).to_dict(),
         size=(WIDTH, HEIGHT),
     )
     combined = {name: room / name for name in COMBINED if (room / name).exists()}
@@ -104,7 +108,8 @@ def _read(entry: Entry, room: Path, shared: Sequence[Caution]) -> tuple[dict[str
         failed = {"location": entry.location, "status": "failed", "problem": source.cause, "trusted": False}
         return failed, failed
     run, ahead = read_manifest(source), read_manifest(source, FORECAST)
-    stored = {name: read_listed(source, ahead, name) for name in (*COMBINED, "growth.csv") if name in ahead["files"]}
+    wanted = (*COMBINED, "growth.csv", "extinction.csv")
+    stored = {name: read_listed(source, ahead, name) for name in wanted if name in ahead["files"]}
     for name in stored.keys() & COMBINED:
         _append(room / name, stored[name], entry.location)
     table = read_csv(stored["forecast.csv"])
@@ -147,6 +152,9 @@ def _read(entry: Entry, room: Path, shared: Sequence[Caution]) -> tuple[dict[str
         "heading": f"next {headline.span}" if headline.counted and headline.span else "ahead",
         "chart": _chart(weeks if len(weeks) else own),
     }
+    if "extinction.csv" in stored:
+        numbers[OVER] = over_now(read_csv(stored["extinction.csv"]))["probability"]
+        text["over"] = percent(numbers[OVER])
     return numbers, text
 
 

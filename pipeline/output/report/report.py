@@ -89,7 +89,7 @@ def _title(recipe: Recipe) -> str:
     """`Lagos: forecast of cases from 30 April 2020`."""
     # A name such as "my-lagos" is a file's, which a capital would only disguise.
     name = recipe.name.capitalize() if recipe.name.isalpha() and recipe.name.islower() else recipe.name
-    place = recipe.streams[0].series.location or name
+    place = recipe.place or name
     streams = listed([stream.name.replace("_", " ") for stream in recipe.main_streams])
     return f"{place}: forecast of {streams} from {moment_text(recipe, recipe.reference)}"
 

@@ -57,7 +57,7 @@ def scenarios(recipe: Recipe, forecast: Forecast) -> Table | None:
             target = f"{'averted' if stream.flows else 'expected' if stream.trials is None else 'share'}_{stream.name}"
             last, baseline = rows_of(rows, target).iloc[-1], rows_of(forecast.table, target)
             if stream.flows:
-                effect = averted_text(last)
+                effect = averted_text(last, with_mean=recipe.is_stochastic)
             elif stream.trials is None:
                 effect = f"{stream.name} is {with_interval(last)}, against {with_interval(baseline.iloc[-1])}"
             else:

@@ -15,6 +15,7 @@ from pipeline.simulation.stochastic.plan import MAX_EVENTS, Plan, Request, too_m
 from pipeline.solver.codegen import generate
 from pipeline.solver.kernels.stochastic.layout import TOO_MANY_EVENTS
 from pipeline.solver.schedule import Jumps
+from pipeline.solver.stochastic.clearance import free_of_infection
 from pipeline.solver.stochastic.individuals import ROUNDING, continuous_compartments, infected_individuals
 from pipeline.solver.stochastic.process import JumpProcess
 from pipeline.solver.stochastic.runs import Runs, run_many
@@ -77,9 +78,7 @@ def run_ensemble(
             peaks[:, i], peak_times[:, i] = states[np.arange(request.runs), best, i], times[best]
     outcomes = extinct = is_clear = None
     if persons:
-        is_clear = np.ones(states.shape[:2], dtype=bool)
-        for label in infected:
-            is_clear &= runs.states[:, :, model.compartments.index(label)] == 0
+        is_clear = free_of_infection(model, {"t": times[:, None]}, runs.states.transpose(1, 2, 0)).T
         ended = np.where(is_clear[:, -1], np.nan_to_num(runs.last_infected), np.nan)
         own = watched.index(persons)
         outcomes = Outcomes(runs.counts[:, :, 0].sum(axis=1), runs.peaks[:, own], runs.peak_times[:, own], ended)

@@ -1,16 +1,14 @@
 """Find the `[optimize]` table of a model or a fit, and the model that it is about."""
 
-from collections.abc import Collection
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pipeline.control.statement.table import OptimizeTable, Statement
 from pipeline.errors import InputError, quote
 from pipeline.formula.expression import name
-from pipeline.formula.parser import names_mentioned
 from pipeline.model.file import catalogue
 from pipeline.model.model import Model
-from pipeline.model.overrides import Changes, changeable, changed, entry_place
+from pipeline.model.overrides import Changes, changeable, changed, check_not_scaling_fitted, entry_place, with_members
 from pipeline.model.strata.groups import Reference
 from pipeline.model.strata.structure import as_written
 from pipeline.option_names import option
@@ -37,6 +35,11 @@ def fit_statement(fit: "Fit", file: str, changes: Changes | None) -> Statement:
     """`file` is the recipe as the user knows it. If that has no table, its model's serves."""
     recipe, changes = fit.recipe, changes or {}
     fit.require_posterior()
+    if recipe.is_stochastic:
+        raise InputError(
+            f'{file}: has dynamics = "stochastic", and a plan follows the differential equations, which a few cases do '
+            "not. Fit it without that line to plan, or compare the choices as scenarios of this fit."
+        )
     if (entry := recipe.document.get("optimize")) is None:
         if (entry := _table_of(recipe.declared)) is None:
             raise InputError(f"{file}: has no [optimize] table. {_EXAMPLE} It needs no new fit.")
@@ -49,12 +52,7 @@ def fit_statement(fit: "Fit", file: str, changes: Changes | None) -> Statement:
                 f"{entry_place('set', label)}: a plan starts from the fitted state at the end of the data, which "
                 f"cannot be set. Give {option('set')} parameters alone."
             )
-        own = Reference.of(label).base
-        if own in names_mentioned(changes[label]) and _members(recipe.steady, [label]) & set(recipe.priors):
-            raise InputError(
-                f"{entry_place('set', label)}: {quote(changes[label])} uses {own}, which is fitted and has no one "
-                "value. Give a number, or a formula of other parameters."
-            )
+    check_not_scaling_fitted(recipe.steady, changes, recipe.priors)
     model = changed(recipe.steady, changes, unknown=_still_fitted(fit, changes))
     counted = [stream for stream in recipe.streams if stream.flows]
     reports = {stream.name: name(stream.formula("fraction")) * model.rate_of(stream.flows) for stream in counted}
@@ -74,21 +72,14 @@ def _table_of(model: Model) -> object:
     return parse_toml(model.text, model.file).get("optimize")
 
 
-def _members(model: Model, labels: Collection[str]) -> set[str]:
-    if model.structure is None:
-        return set(labels)
-    known = [label for label in labels if Reference.of(label).base in model.structure.written.parameters]
-    return {*labels, *(member for label in known for member in model.structure.members(label, model.file))}
-
-
 def _still_fitted(fit: "Fit", changes: Changes) -> list[str]:
-    given = _members(fit.recipe.steady, changes)
+    given = with_members(fit.recipe.steady, changes)
     return [label for label in fit.recipe.priors if label not in given]
 
 
 def _check_changes(model: Model, table: OptimizeTable, changes: Changes) -> None:
     for label in changes:
-        if label in table.controls or _members(model, [changeable(model, label, option("set"))]) & _members(
+        if label in table.controls or with_members(model, [changeable(model, label, option("set"))]) & with_members(
             model, table.controls
         ):
             raise InputError(

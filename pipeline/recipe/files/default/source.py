@@ -19,7 +19,7 @@ from pipeline.recipe.files.default.choice import ModelChoice, choose_model
 from pipeline.recipe.files.default.document import default_document, stochastic_keys
 from pipeline.recipe.files.default.options import DefaultOptions
 from pipeline.recipe.files.default.pace import Pace
-from pipeline.recipe.files.default.window import Window, choose_window
+from pipeline.recipe.files.default.window import Window, choose_window, one_chain
 from pipeline.recipe.files.file import with_zeros
 from pipeline.recipe.files.history import learn_history
 from pipeline.recipe.origin import Origin, read_at, read_whole
@@ -90,6 +90,8 @@ class DefaultRecipe:
         chosen = self.reading.get("start") is not None and not self.sliding
         pace = Pace(choice.with_controls.generation_days, even_period(whole))
         window = choose_window(whole, pace, chosen=chosen)
+        if self.options.dynamics == "stochastic" and not chosen:
+            window = one_chain(window, pace)
         series = window.series
         if self.reading.get("start") is not None:
             whole = in_model_time(self.whole_series(label, location, origin=origin), choice.model.time_unit, [])

@@ -1,6 +1,6 @@
 """Which of a series' periods the default recipe fits, and whether they take in the outbreak's start."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -67,6 +67,19 @@ def choose_window(whole: Series, pace: Pace, *, chosen: bool) -> Window:
             cautions.append(_under_way(outbreak))
     series = whole.since(onset if from_start and not chosen else first)
     return Window(series, from_start, (*cautions, *_too_little(series, pace)))
+
+
+def one_chain(window: Window, pace: Pace) -> Window:
+    """From the first case after the last long gap. A stochastic model that imports no case cannot cross one."""
+    series = window.series
+    cases = np.flatnonzero(series.value > 0)
+    if not cases.size:
+        return window
+    quiet = series.begin[cases[1:]] - series.end[cases[:-1]]
+    for i in np.flatnonzero(quiet >= _shortest_gap(series, pace))[-1:]:
+        gap = _Gap(int(cases[i]), int(cases[i + 1]), float(quiet[i]))
+        return Window(series.since(gap.after), False, (*window.cautions, _left_out(series, gap, gap.after)))
+    return replace(window, series=series.since(int(cases[0])))
 
 
 def opening(series: Series, pace: Pace) -> tuple[float, float]:
