@@ -198,4 +198,4 @@ def test_many_places_say_where_it_is_over_and_each_fits_one_chain(command, here)
     assert "probably over in 1" in (here / "all" / "overview.html").read_text()
     over = pd.read_csv(here / "all" / "overview.csv").set_index("location")["probability_over"]
     assert over["Ended"] > 0.9 and over["Anew"] < 0.1
-    assert pipeline.load(here / "all")["Anew"].recipe.streams[0].series.value.size == 8
+    assert pipeline.load_places(here / "all")["Anew"].recipe.streams[0].series.value.size == 8
