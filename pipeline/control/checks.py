@@ -26,6 +26,7 @@ RESIDUAL = 0.01
 NEGATIVE = 1e-6
 # A model with more than this in all is taken to count people; and so many infected are a new wave.
 HEAD_COUNT, WAVE = 1000, 10
+NEAREST = " The plan shown comes nearest, whatever it costs. Raise this bound, or widen those of the controls."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,11 +75,13 @@ def _about_limits(problem: Problem, found: Optimum, run: Run, sizes: Floats) -> 
         if not passed.any():
             continue
         draw = int(run.reached[i].argmax())
-        excess = _excess(limit, float(run.reached[i, draw]))
+        excess, already = _excess(limit, float(run.reached[i, draw])), ""
         if i < len(problem.limits):
             values, times = run.limits[i, ..., draw].ravel(), np.broadcast_to(run.times, run.limits[i].shape)[..., draw]
             is_at_once = values[0] >= values.max() - KEPT * sizes[i]
             excess += " at the very start" if is_at_once else f" {problem.moment(times.ravel()[values.argmax()])}"
+            if not is_at_once and values[0] > limit.most + KEPT * sizes[i]:
+                already = f" It is {values[0]:,.6g} at the very start, and so over the bound already."
         if not found.converged or ((found.excess[i] < KEPT / 2) & (passed > 0)).any():
             text = f"{limit.place}: the plan does not keep this. By our own solver, {limit.text} {excess}."
             yield Caution("limit_broken", "untrusted", f"{text} Smooth the formula, or loosen the bound a little.")
@@ -87,16 +90,15 @@ def _about_limits(problem: Problem, found: Optimum, run: Run, sizes: Floats) -> 
         others = ", along with the other limits and budgets" if len(problem.constraints) > 1 else ""
         text = (
             f"{limit.place}: cannot be kept{among} by any control that was found{others}. At best, {limit.text} "
-            f"{excess}{' in the worst draw' if among else ''}. The plan shown comes nearest, whatever it costs. "
-            "Raise this bound, or widen those of the controls."
+            f"{excess}{' in the worst draw' if among else ''}.{already}{NEAREST}"
         )
         yield Caution("infeasible", "untrusted" if passed.mean() > 0.5 else "warning", text)
 
 
 def _excess(limit: Limit, reached: float) -> str:
     over = reached - limit.most
-    share = f" ({over / abs(limit.most):.1%})" if limit.most else ""
-    return f"reaches {reached:,.6g}, which is {over:,.6g}{share} over {limit.most:,.10g},"
+    share = f", or {over / abs(limit.most):.1%}," if limit.most else ""
+    return f"reaches {reached:,.6g} ({over:,.6g}{share} over {limit.most:,.10g})"
 
 
 def _about_states(problem: Problem, run: Run) -> Iterator[Caution]:

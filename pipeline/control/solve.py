@@ -9,7 +9,7 @@ import numpy as np
 
 from pipeline.arrays import Floats
 from pipeline.cautions import Caution
-from pipeline.control.checks import Checked, broken, check
+from pipeline.control.checks import NEAREST, Checked, broken, check
 from pipeline.control.decision.acceptability import Acceptability, acceptability
 from pipeline.control.decision.information import Information, value_of_information
 from pipeline.control.decision.judgement import about_judgement
@@ -156,13 +156,18 @@ def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, 
         for caution in one.cautions:
             # That fewer controls cannot keep a limit is a finding, and no fault of the answer.
             severity = caution.severity if one.is_feasible else "warning"
-            cautions.append(replace(caution, severity=severity, text=f"With {listed(subset)} alone: {caution.text}"))
+            text = f"With {listed(subset)} alone: {caution.text.removesuffix(NEAREST)}"
+            cautions.append(replace(caution, severity=severity, text=text))
     chances = broken(problem, run, search.sizes).mean(axis=1)
     solution = Solution(problem, best, mesh.shared, run, without, run.reached, chances, tuple(cautions))
     if not strategies:
         return solution
     rows, nothing = [], np.zeros(futures.count)
     outcomes: dict[Subset, tuple[Floats, Floats]] = {(): (nothing, nothing)}
+    if (broken(problem, without, search.sizes).mean(axis=1) > 0.5).any():
+        text = "Doing nothing breaks a limit, so it is not among the choices. The ratios are still measured from it."
+        solution = replace(solution, cautions=(*solution.cautions, Caution("assumption", "note", text)))
+        outcomes = {}
     for subset, one in found.items():
         own = run if one is best else search.runner(one.policy, futures, times[-1, -1:])
         spending, averted = own.spending - without.spending, without.effect - own.effect
@@ -170,5 +175,5 @@ def _compare(search: Search, found: Mapping[Subset, Checked], futures: Futures, 
         rows.append(Strategy(subset, *means, "efficient" if one.is_feasible else "infeasible"))
         if one.is_feasible:
             outcomes[subset] = spending, averted
-    curves = acceptability(outcomes) if futures.count > 1 else None
+    curves = acceptability(outcomes) if futures.count > 1 and outcomes else None
     return replace(solution, strategies=rank(rows), acceptability=curves)

@@ -77,14 +77,21 @@ def test_the_plan_and_the_value_of_information_have_their_closed_forms(arrivals)
 
 
 def test_the_chances_of_a_broken_limit_and_of_being_best_are_those_of_the_posterior(arrivals):
-    fit = edited(arrivals, cost="1e4 * u^2 + arrival / 1000", limits={"arrival": 2500})
+    fit = edited(arrivals, cost="1e4 * u^2 + arrival / 1000", limits={"arrival": 3200})
     plan, rate = pipeline.optimize(fit, draws=4, strategies=True), arrivals.draws["rate"]
     u = plan["controls"]["u"][0]
-    assert plan["limits"]["arrival"]["chance_broken"] == pytest.approx(np.mean(rate * (1 - u) > 2500), abs=0.04)
+    assert plan["limits"]["arrival"]["chance_broken"] == pytest.approx(np.mean(rate * (1 - u) > 3200), abs=0.04)
     assert "limit_at_risk" in [caution.kind for caution in plan.cautions]
     chances = [np.mean(willingness * u * rate > 1e4 * u**2) for willingness in plan["willingness_to_pay"]]
     assert plan["strategies"][0]["chance_best"] == pytest.approx(chances, abs=0.05)
     assert np.add(plan["strategies"][0]["chance_best"], plan["chance_no_control_best"]) == pytest.approx(1)
+
+
+def test_doing_nothing_is_not_called_best_where_it_breaks_a_limit(arrivals):
+    plan = pipeline.optimize(edited(arrivals, limits={"arrival": 2000}), draws=4, strategies=True)
+    assert plan["chance_no_control_best"] is None and set(plan["strategies"][0]["chance_best"]) == {1}
+    hopeless = pipeline.optimize(edited(arrivals, limits={"A": 10}, controls={"u": [0, 0.5]}), draws=4, strategies=True)
+    assert hopeless.acceptability is None and "over the bound already" in " ".join(hopeless.warnings)
 
 
 def test_set_holds_for_every_draw_and_months_follow_the_calendar(arrivals):
@@ -119,6 +126,10 @@ def test_a_scenario_follows_the_stored_plan_and_finds_what_the_optimiser_found(h
     assert 4 * ours["standard_error"] < 0.1 * ours["mean"]
     shutil.rmtree("fits/town-plan")
     assert [scenario.name for scenario in load_both(Path("fits/town"))[0].recipe.scenarios] == ["plan"]
+    stored = Path("fits/town/recipe.toml")
+    stored.write_text(stored.read_text() + '[scenarios.slip]\nplan = "nowhere.csv"\n')
+    error = command("forecast", "fits/town").err
+    assert "nowhere.csv" in error and "damaged" not in error
 
 
 def test_a_fit_without_draws_is_refused(here, write_recipe):

@@ -29,7 +29,7 @@ def about_judgement(
         if chance > RISK:
             text = (
                 f"{limit.place}: the plan breaks this in {chance:.0%} of the draws that it was not optimised on. "
-                f"Raise {option('draws')}, or widen the controls' bounds."
+                f"Raise {option('draws') if chance < 0.5 else 'this bound'}, or widen the controls' bounds."
             )
             yield Caution("limit_at_risk", "warning", text)
     for label, cost in ("with the plan", run.cost), ("without control", without.cost):

@@ -129,7 +129,7 @@ def _members(statement: Statement, table: str, keys: Collection[str]) -> dict[st
             kind = next((f"a {kind}, not" for kind, labels in kinds.items() if base in labels), "not")
             raise InputError(
                 f"{where[key]}: {quote(key)} is {kind} a parameter of the model. {suggest(key, parameters)} "
-                "A new control needs a line under [parameters], and a flow that uses it."
+                f'A new control must act on a parameter, as in set = {{ beta = "beta * (1 - {base})" }} in this table.'
             )
     members: dict[str, tuple[str, Group]] = {key: (key, {}) for key in keys}
     if model.structure is not None:

@@ -173,16 +173,16 @@ def _recipe(folder: Path, facts: Mapping[str, Any], asked: Mapping[str, Any] | N
             raise damaged(folder, f"{name} is missing")
     try:
         stored = RecipeFile.open(folder / STORED_RECIPE)
-        recipe = stored.recipe()
+        fitted = {key: value for key, value in stored.document.items() if key not in FREE_TABLES}
+        recipe = replace(stored, document=fitted).recipe()
     except InputError as fault:
         raise damaged(folder, str(fault).rstrip(".")) from None
     if fingerprint(recipe) != facts["fingerprint"]:
         raise damaged(folder, f"{STORED_RECIPE} or {STORED_MODEL} has changed since the fit, beyond its scenarios")
-    if asked is not None:
-        document = {key: value for key, value in stored.document.items() if key not in FREE_TABLES}
-        document |= {key: asked[key] for key in FREE_TABLES if key in asked}
-        if document != stored.document:
-            recipe = replace(stored, document=document).recipe()
+    # A fault in these tables is the user's to mend, and no damage.
+    asked = stored.document if asked is None else asked
+    if free := {key: asked[key] for key in FREE_TABLES if key in asked}:
+        recipe = replace(stored, document=fitted | free).recipe()
     notes = [caution for caution in read_cautions(facts) if caution.text in facts["notes"]]
     doubts = [caution for caution in recipe.own_cautions if caution.severity != "note"]
     return replace(with_history(recipe, folder), name=facts["name"], own_cautions=(*notes, *doubts))

@@ -52,7 +52,7 @@ def plan_facts(solution: Solution, cautions: Sequence[Caution]) -> dict[str, Any
         ]
     if (curves := solution.acceptability) is not None:
         chances = dict(zip(curves.strategies, curves.chances.tolist(), strict=True))
-        facts["willingness_to_pay"], facts["chance_no_control_best"] = curves.willingness.tolist(), chances[()]
+        facts["willingness_to_pay"], facts["chance_no_control_best"] = curves.willingness.tolist(), chances.get(())
         for row in facts["strategies"]:
             row["chance_best"] = chances.get(tuple(row["controls"]))
     return facts | {"trusted": is_trusted(cautions), **caution_facts(cautions)}

@@ -51,8 +51,8 @@ def opening(solution: Solution, cautions: Sequence[Caution]) -> list[str]:
     if problem.effect is not None:
         found = {key: format_number(value) for key, value in summary(solution.averted).items()}
         sentences.append(
-            f"It averts {found['median']} {problem.effect_name} "
-            f"(95% interval {found['lower_95']} to {found['upper_95']})."
+            f"It averts {found['mean']} {problem.effect_name} on average (median {found['median']}; "
+            f"95% interval {found['lower_95']} to {found['upper_95']})."
         )
     return sentences
 

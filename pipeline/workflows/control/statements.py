@@ -1,10 +1,11 @@
 """Find the `[optimize]` table of a model or a fit, and the model that it is about."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pipeline.control.statement.table import OptimizeTable, Statement
-from pipeline.errors import InputError, quote
+from pipeline.errors import InputError, listed, quote
 from pipeline.formula.expression import name
 from pipeline.model.file import catalogue
 from pipeline.model.model import Model
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
     from pipeline.fitting.result import Fit
 
 _EXAMPLE = 'Add one, with lines such as until = 120, controls = { u = [0, 0.5] } and cost = "I + 1000 * u^2".'
+_FIT_EXAMPLE = (
+    'Add one, with lines such as until = "8w", controls = { u = [0, 0.5] }, set = { beta = "beta * (1 - u)" } and '
+    'cost = "infection + 1000 * u^2". It needs no new fit.'
+)
 
 
 def model_statement(model: Model, changes: Changes | None) -> Statement:
@@ -42,7 +47,7 @@ def fit_statement(fit: "Fit", file: str, changes: Changes | None) -> Statement:
         )
     if (entry := recipe.document.get("optimize")) is None:
         if (entry := _table_of(recipe.declared)) is None:
-            raise InputError(f"{file}: has no [optimize] table. {_EXAMPLE} It needs no new fit.")
+            raise InputError(f"{file}: has no [optimize] table. {_FIT_EXAMPLE}{_set_aside(Path(file))}")
         file = recipe.declared.file
     table = validate(OptimizeTable, entry, file, "optimize")
     _check_changes(recipe.steady, table, changes)
@@ -66,6 +71,11 @@ def fit_statement(fit: "Fit", file: str, changes: Changes | None) -> Statement:
         wandering={key: value for drift in recipe.drifts for key, value in drifting_values(drift, model).items()},
         reports=reports,
     )
+
+
+def _set_aside(recipe: Path) -> str:
+    copies = sorted(path.name for path in recipe.parent.glob("recipe.edited-*.toml"))
+    return f" A later fit kept your earlier edits beside it, in {listed(copies)}." if copies else ""
 
 
 def _table_of(model: Model) -> object:

@@ -88,7 +88,9 @@ def _check_values(label: str, values: Sequence[Any], formulas: RecipeExpressions
     high = math.inf if parameter is None or parameter.upper is None else parameter.upper
     for value in values:
         if not _is_number(value) or not low <= value <= high:
-            raise InputError(f"{where}: {label} cannot be {quote(value)}. Give a number from {low:g} to {high:g}.")
+            ends = [f"at {side} {end:g}" for side, end in (("least", low), ("most", high)) if math.isfinite(end)]
+            within = f" that is {' and '.join(ends)}" if ends else ""
+            raise InputError(f"{where}: {label} cannot be {quote(value)}. Give a number{within}.")
 
 
 def _stairs(times: Sequence[float], values: Sequence[float]) -> Expression:
