@@ -127,9 +127,10 @@ def _members(statement: Statement, table: str, keys: Collection[str]) -> dict[st
             kinds = {"compartment": written.compartments, "definition": written.definitions}
             kinds["flow"] = [flow.name for flow in written.flows]
             kind = next((f"a {kind}, not" for kind, labels in kinds.items() if base in labels), "not")
+            new = f' A new control must act on a parameter, as in set = {{ beta = "beta * (1 - {base})" }}.'
             raise InputError(
-                f"{where[key]}: {quote(key)} is {kind} a parameter of the model. {suggest(key, parameters)} "
-                f'A new control must act on a parameter, as in set = {{ beta = "beta * (1 - {base})" }} in this table.'
+                f"{where[key]}: {quote(key)} is {kind} a parameter of the model. {suggest(key, parameters)}"
+                f"{new if table == 'controls' else ''}"
             )
     members: dict[str, tuple[str, Group]] = {key: (key, {}) for key in keys}
     if model.structure is not None:
