@@ -60,6 +60,7 @@ def test_the_posterior_the_forecast_and_the_folder(folder, command):
         pipeline.optimize(fit)
     with pytest.raises(pipeline.InputError, match="uses beta, which is fitted"):
         pipeline.analyze(fit, set={"beta": "0.5 * beta"})
+    assert "above_reports" not in kinds(ahead)
     assert np.abs(ahead.growth["growth_median"]).max() < 1
 
     page = (folder / "report.html").read_text()
@@ -199,3 +200,11 @@ def test_many_places_say_where_it_is_over_and_each_fits_one_chain(command, here)
     over = pd.read_csv(here / "all" / "overview.csv").set_index("location")["probability_over"]
     assert over["Ended"] > 0.9 and over["Anew"] < 0.1
     assert pipeline.load_places(here / "all")["Anew"].recipe.streams[0].series.value.size == 8
+
+
+def test_a_fit_that_expects_far_more_than_was_reported_says_so(here, small_outbreak):
+    """A report of 1 needs an infection, and Poisson noise lets a report of 0 hide one."""
+    edits = [("loguniform(lower=0.1, upper=2)", "lognormal(median=0.9, sigma=0.001)")]
+    edits.append(("loguniform(lower=0.04, upper=1)", "lognormal(median=0.1, sigma=0.001)"))
+    fit = pipeline.fit(small_outbreak(here, *edits, reports=[1, 0, 1, 0, 1, 0, 1]), ess=100)
+    assert "above_reports" in kinds(pipeline.forecast(fit, horizon=7))
