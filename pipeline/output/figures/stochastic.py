@@ -104,4 +104,4 @@ def _legend(figure: Figure, found: Ensembles, keys: list[Any]) -> None:
         named = [Line2D([], [], color=_colour(found, i), label=f" {found.equations.label(i)}") for i in shown]
         keys = named + [Patch(color=INK, alpha=0.17, linewidth=0, label="95% of runs") for _ in keys[:1]]
     keys = [*keys, Line2D([], [], color=INK, linestyle="--", label="differential equations")]
-    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 5))
+    figure.legend(handles=keys, loc="outside lower center", ncols=min(len(keys), 3))

@@ -45,14 +45,15 @@ def run_many(
     """
     tables, count, key = process.tables, numbers.size, seed.generate_state(1, np.uint64)[0]
     kernel, method, records = _kernel(), method_address(timetable), int(timetable.records.max()) + 1
-    trace = np.empty((count, records, tables.recorded.size))
+    # Each compartment lies together in memory, which is how the tables and the peaks read it.
+    trace = np.empty((tables.recorded.size, count, records)).transpose(1, 2, 0)
     peaks, lanes = np.empty((2, count, tables.watched.size)), np.empty((layout.LANE_ROWS, count))
 
     def run_block(first: int) -> None:
-        block, runs = layout.new_block(tables, batch, records), np.arange(first, first + LANES).clip(max=count - 1)
+        block, runs = layout.new_block(tables, batch, records), np.minimum(np.arange(first, first + LANES), count - 1)
         # A last block is filled up with the runs that would come next, so that more runs leave these as they are.
         seeds = numbers[runs] + np.arange(first, first + LANES) - runs
-        kernel(tables, timetable, batch, block, method, key, seeds, runs.clip(max=batch.initial.shape[1] - 1))
+        kernel(tables, timetable, batch, block, method, key, seeds, np.minimum(runs, batch.initial.shape[1] - 1))
         own, width = slice(first, first + LANES), min(LANES, count - first)
         trace[own], lanes[:, own] = block.trace.transpose(2, 0, 1)[:width], block.lanes[:, :width]
         peaks[0, own], peaks[1, own] = block.peaks.T[:width], block.peak_times.T[:width]
