@@ -8,7 +8,7 @@ from pipeline.analysis.reproduction.diseases import without_infection
 from pipeline.arrays import Floats, Values
 from pipeline.formula.derivative import any_direction, directional
 from pipeline.formula.expression import names_in, total, walk
-from pipeline.model.hosts import infected_people, people
+from pipeline.model.hosts import infected_people, infections_of_people
 from pipeline.model.model import Model
 from pipeline.simulation.timeline import opening
 from pipeline.solver.batch import Solver
@@ -40,8 +40,7 @@ class Outbreaks:
     """Runs of `days` days, whatever the model's unit of time. Only people are counted."""
 
     def __init__(self, model: Model, days: float) -> None:
-        self.model, persons = model, set(people(model))
-        infections = [flow for flow in model.flows if model.is_new_infection(flow) and flow.target in persons]
+        self.model, infections = model, infections_of_people(model)
         self.solver = Solver(model, [total(flow.rate for flow in infections)])
         span = days / model.time_unit.days
         points = int(np.clip(days / DAYS_APART, FEWEST_TIMES, MOST_TIMES))

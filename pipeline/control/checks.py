@@ -66,8 +66,7 @@ def check(search: Search, found: Optimum, futures: Futures) -> Checked:
 
 def broken(problem: Problem, run: Run, sizes: Floats) -> Floats:
     """`[constraint, draw]`: 1 where it is passed, and otherwise 0."""
-    most = np.reshape([limit.most for limit in problem.constraints], (-1, 1))
-    return (run.reached > most + KEPT * sizes[:, None]).astype(float)
+    return (run.reached > problem.ceilings + KEPT * sizes[:, None]).astype(float)
 
 
 def _about_limits(problem: Problem, found: Optimum, run: Run, sizes: Floats) -> Iterator[Caution]:

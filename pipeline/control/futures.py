@@ -1,7 +1,7 @@
 """What a plan may meet: one run of a model, or draws of a fit with their drift."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -26,10 +26,7 @@ class Futures:
             return self
         return Futures(
             {label: values[draws] for label, values in self.values.items()},
-            {
-                label: path if path.values.shape[1] == 1 else replace(path, values=path.values[:, draws])
-                for label, path in self.forcings.items()
-            },
+            {label: path.of_draws(draws) for label, path in self.forcings.items()},
             self.state[:, draws],
         )
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Integers
+from pipeline.arrays import Flags, Floats, Integers, divided
 from pipeline.control.futures import Futures
 from pipeline.control.problem import Problem
 from pipeline.errors import InputError
@@ -51,13 +51,13 @@ class Mesh:
         # Every draw needs as many nodes as the others, so one whose time falls outside gets a spare.
         own = np.where(np.isinf(times[~is_shared]), problem.start + problem.span / math.pi, times[~is_shared])
         pieces = np.ceil(np.diff(breaks) * intervals / problem.span - 1e-6).clip(1).astype(np.intp)
-        return cls(_divided(breaks, pieces), breaks, own, events)
+        return cls(divided(breaks, pieces), breaks, own, events)
 
     def refined(self, pieces: Integers) -> "Mesh":
         """Each shared interval is cut into the most of `pieces[column, draw]` that its columns ask for."""
         most = np.ones(self.shared.size - 1, np.intp)
         np.maximum.at(most, (np.searchsorted(self.shared, self.middles) - 1).clip(0, most.size - 1), pieces)
-        return replace(self, shared=_divided(self.shared, most))
+        return replace(self, shared=divided(self.shared, most))
 
     def shared_only(self) -> "Mesh":
         """For runs of any draws, all at the same times."""
@@ -119,11 +119,6 @@ class Mesh:
 def _instant(end: float) -> float:
     """Longer than any gap that our solver takes for no time at all."""
     return SAME * end + 2 * (same_instant(end) - end)
-
-
-def _divided(nodes: Floats, pieces: Integers) -> Floats:
-    within = np.arange(pieces.sum()) - np.repeat(pieces.cumsum() - pieces, pieces)
-    return np.append(np.repeat(nodes[:-1], pieces) + within * np.repeat(np.diff(nodes) / pieces, pieces), nodes[-1])
 
 
 def corner(node: Expression) -> Expression | None:

@@ -39,7 +39,6 @@ class Optimum:
     multipliers: Multipliers
     converged: bool
     status: str
-    iterations: int
     # The size against which an error in the cost is measured, and the share of it by which the last grid moved it.
     size: float = 1.0
     change: float = 0.0

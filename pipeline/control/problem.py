@@ -3,10 +3,12 @@
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from pipeline.arrays import Floats
 from pipeline.cautions import Caution
 from pipeline.formula.expression import Expression
-from pipeline.model.model import Model
+from pipeline.model.model import Model, all_flows
 from pipeline.recipe.clock import Clock
 
 
@@ -84,10 +86,14 @@ class Problem:
         return (*self.limits, *self.budgets)
 
     @property
+    def ceilings(self) -> Floats:
+        """`[constraint, 1]`: the most that each may reach."""
+        return np.reshape([limit.most for limit in self.constraints], (-1, 1))
+
+    @property
     def effects(self) -> list[Expression]:
         """The rate of each flow, and the amount of each move of an event."""
-        moves = [move for event in self.model.events for move in event.moves]
-        return [flow.rate for flow in (*self.model.flows, *moves)]
+        return [flow.rate for flow in all_flows(self.model)]
 
     @property
     def formulas(self) -> list[Expression]:

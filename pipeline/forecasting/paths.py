@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.arrays import Flags, Floats, Integers, Values
+from pipeline.arrays import Flags, Floats, Values, evenly
 from pipeline.cautions import Caution
 from pipeline.errors import InputError
 from pipeline.fitting.density.observation import Draws, Periods, Prediction, Predictor, just_before
@@ -192,10 +192,6 @@ class Projector:
                 rng = np.random.default_rng([self._seed, 5, index, row])
                 reported[row] = stream.noise.among(trials[row]).draw(expected[row], scale[row], rng)
         return StreamPaths(periods, observed, expected, reported, trend)
-
-
-def evenly(count: int, among: int) -> Integers:
-    return np.arange(count) * among // count
 
 
 def _by_week(weeks: Periods, finer: StreamPaths) -> Floats:

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from pipeline.analysis.reproduction.next_generation import NextGeneration
-from pipeline.arrays import Floats, Integers, select
+from pipeline.arrays import Floats, Integers, evenly, select
 from pipeline.cautions import Caution
 from pipeline.fitting.density.observation import Draws, Prediction, Predictor
 from pipeline.fitting.density.problem import Problem
 from pipeline.fitting.particle.filter import jump_process
 from pipeline.fitting.particle.paths import LatentPaths
 from pipeline.forecasting.extinction import about_extinction
-from pipeline.forecasting.paths import Paths, Projector, evenly
+from pipeline.forecasting.paths import Paths, Projector
 from pipeline.forecasting.periods import SAME
 from pipeline.recipe.recipe import Scenario
 from pipeline.solver.batch import Solution
-from pipeline.solver.schedule import Forcing
+from pipeline.solver.schedule import Forcing, known_at
 from pipeline.solver.stochastic.process import JumpProcess
 from pipeline.solver.stochastic.runs import run_many
 from pipeline.solver.stochastic.workload import expected_events, fastest_rate, fine_step
@@ -116,7 +116,7 @@ class StochasticProjector(Projector):
         states = predictor.solver.solve(
             values, probes, forcings=self._forcings, start=times[0], state=state, rtol=1e-3
         ).states
-        known = {**values, "t": probes[:, None], **{label: path.at(probes) for label, path in self._forcings.items()}}
+        known = known_at(values, self._forcings, probes)
         events = expected_events(predictor.model, known, states, values)
         order = np.argsort(events, kind="stable")
         few, many = np.split(order, [np.searchsorted(events[order], MOST_EXACT_EVENTS)])

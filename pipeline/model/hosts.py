@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from pipeline.formula.derivative import any_direction, derivatives, directional
 from pipeline.formula.expression import ZERO, simplify, substitute, total
-from pipeline.model.model import Model, connected
+from pipeline.model.model import Flow, Model, all_flows, connected
 
 Group = tuple[str, ...]
 
@@ -29,7 +29,7 @@ def people(model: Model) -> tuple[str, ...]:
     Of the groups that exchange members, one that catches nothing is a pathogen. Among the others, names such as
     Sh and Sv decide, and then the length of life.
     """
-    flows = [*model.flows, *(move for event in model.events for move in event.moves)]
+    flows = all_flows(model)
     groups = connected(model.compartments, flows)
     infections = [flow for flow in flows if model.is_new_infection(flow)]
     entered = {flow.target for flow in infections if flow.source} or {flow.target for flow in infections}
@@ -95,3 +95,8 @@ def _infects_itself(model: Model, group: Group) -> bool:
     force = model.expand([total(f.rate for f in model.flows if model.is_new_infection(f) and f.target in members)])
     empty = dict.fromkeys(model.infected, ZERO)
     return simplify(substitute(directional(force, any_direction(own)), empty))[0] is not ZERO
+
+
+def infections_of_people(model: Model) -> list[Flow]:
+    persons = set(people(model))
+    return [flow for flow in model.flows if model.is_new_infection(flow) and flow.target in persons]

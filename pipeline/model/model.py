@@ -233,3 +233,8 @@ def connected(labels: Sequence[str], flows: Iterable[Flow]) -> list[tuple[str, .
     for label in labels:
         members.setdefault(id(group[label]), []).append(label)
     return [tuple(found) for found in members.values()]
+
+
+def all_flows(model: Model) -> list[Flow]:
+    """The flows, and then the moves of the events."""
+    return [*model.flows, *(move for event in model.events for move in event.moves)]

@@ -1,6 +1,6 @@
 """Where the integrator's steps must end: at reports, at the knots of forcings, and at jumps."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -121,3 +121,8 @@ def _sign_changes(switch: Evaluator, values: Values, grid: Floats) -> Floats:
         same = (switch({**values, "t": middle})[0] >= 0) == before
         low, high = np.where(same, middle, low), np.where(same, high, middle)
     return np.where(np.take_along_axis(changes, cells, axis=0), high, np.inf)
+
+
+def known_at(values: Values, forcings: Mapping[str, Forcing], times: Floats) -> Values:
+    """The parameters, with `t` and each forcing as `[time, draw]`."""
+    return {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}

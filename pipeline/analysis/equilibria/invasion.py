@@ -13,13 +13,13 @@ from pipeline.analysis.equilibria.equations import System
 from pipeline.analysis.equilibria.search import find_equilibria
 from pipeline.analysis.equilibria.stability import classify
 from pipeline.analysis.reproduction.day_zero import DayZero
-from pipeline.analysis.reproduction.diseases import Disease, all_flows
+from pipeline.analysis.reproduction.diseases import Disease
 from pipeline.analysis.reproduction.next_generation import NextGeneration
 from pipeline.analysis.reproduction.numbers import FINE, Reproduction
 from pipeline.analysis.reproduction.timing import MOMENT, Timing
 from pipeline.formula.evaluate import evaluate
 from pipeline.formula.expression import ZERO, number, simplify, substitute
-from pipeline.model.model import Flow, Model, connected
+from pipeline.model.model import Flow, Model, all_flows, connected
 
 # The share of the population that each resident disease starts with, on its way to an endemic cycle.
 SEED = 1e-3

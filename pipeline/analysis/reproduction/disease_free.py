@@ -4,13 +4,12 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pipeline.analysis.reproduction.diseases import all_flows
 from pipeline.arrays import Flags, Floats, Integers, Values, draw_count, select
 from pipeline.formula.derivative import is_affine
 from pipeline.formula.evaluate import Evaluator
 from pipeline.formula.expression import ZERO, name, simplify, substitute
 from pipeline.formula.slopes import Slopes
-from pipeline.model.model import Model
+from pipeline.model.model import Model, all_flows
 
 MAX_STEPS = 1500
 # The largest error of one step on the way there, as a share of the compartment.

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pipeline.formula.derivative import any_direction, directional, gradients
 from pipeline.formula.expression import ZERO, Expression, depending, simplify
-from pipeline.model.model import Flow, Model
+from pipeline.model.model import Flow, Model, all_flows
 
 
 @dataclass(frozen=True)
@@ -41,11 +41,6 @@ def slopes(model: Model, flows: Iterable[Flow]) -> list[Slope]:
     places = [(flow, column, row[column]) for flow, row in zip(touching, rows, strict=True) for column in sorted(row)]
     values = without_infection(model, [value for _, _, value in places])
     return [Slope(flow, x, value) for (flow, x, _), value in zip(places, values, strict=True) if value is not ZERO]
-
-
-def all_flows(model: Model) -> list[Flow]:
-    """The flows, and then the moves of the events."""
-    return [*model.flows, *(move for event in model.events for move in event.moves)]
 
 
 def find_diseases(model: Model) -> tuple[Disease, ...]:

@@ -8,14 +8,14 @@ import numpy as np
 
 from pipeline.analysis.reproduction.basis import Basis, find_basis
 from pipeline.analysis.reproduction.disease_free import DiseaseFree
-from pipeline.analysis.reproduction.diseases import Disease, all_flows, find_diseases
+from pipeline.analysis.reproduction.diseases import Disease, find_diseases
 from pipeline.analysis.reproduction.next_generation import NextGeneration
 from pipeline.analysis.reproduction.periodic.periods import common_period
 from pipeline.analysis.reproduction.timing import MOMENT, Timing
 from pipeline.arrays import Floats, Integers, Values, draw_count, select
 from pipeline.formula.evaluate import Evaluator
 from pipeline.formula.expression import name
-from pipeline.model.model import Model
+from pipeline.model.model import Model, all_flows
 
 if TYPE_CHECKING:
     from pipeline.analysis.reproduction.periodic.number import PeriodicNumber

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.reproduction.diseases import all_flows, without_infection
+from pipeline.analysis.reproduction.diseases import without_infection
 from pipeline.arrays import Floats, Values
 from pipeline.formula.derivative import derivatives, is_affine
 from pipeline.formula.evaluate import Evaluator, evaluate
@@ -23,7 +23,7 @@ from pipeline.formula.expression import (
     substitute,
     walk,
 )
-from pipeline.model.model import Flow, Model, Parameter
+from pipeline.model.model import Flow, Model, Parameter, all_flows
 
 # The time at which whatever does not repeat is held.
 MOMENT = "t.held"

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pipeline.arrays import evenly
 from pipeline.control.direct.trials import no_solution
 from pipeline.control.futures import Futures
 from pipeline.control.policy import Policy
@@ -32,7 +33,7 @@ def split_draws(fit: Fit, runner: Runner, count: int, seed: int) -> tuple[Future
 def _futures(fit: Fit, runner: Runner, count: int, seed: int) -> Futures:
     """As in a forecast, the drift is drawn without the plan, and every plan then meets the same drift."""
     fitted, problem, days = fit.problem, runner.problem, fit.recipe.clock.unit.days
-    draws = {label: x[..., np.arange(count) * x.shape[-1] // count] for label, x in fit.draws.items()}
+    draws = {label: x[..., evenly(count, x.shape[-1])] for label, x in fit.draws.items()}
     forcings = fitted.drift_process.extend(draws, problem.end * days, np.random.default_rng([seed, 7]))
     values = fitted.unknowns.values(draws)
     state = fitted.predictor.solver.solve(values, [fit.recipe.reference], forcings=forcings, rtol=1e-8).states[0]

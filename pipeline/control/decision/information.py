@@ -32,7 +32,6 @@ def value_of_information(
     order = np.argsort(run.cost)
     sizes = np.abs(run.cost[order]) + (np.abs(run.cost).mean() or 1.0)
     picks = np.searchsorted(sizes.cumsum(), (np.arange(count) + 0.5) / count * sizes.sum())
-    most = np.reshape([limit.most for limit in search.problem.constraints], (-1, 1))
     times = found.mesh.shared_only().points(1)
     savings, unconverged = np.zeros(count), 0
     for i, pick in enumerate(picks):
@@ -40,7 +39,7 @@ def value_of_information(
         draw = order[[pick]]
         one = futures.take(draw)
         # Where the one plan breaks a limit, its rival may break it as far, or knowledge could seem to do harm.
-        own = search.adapted(found, one, np.maximum(most, run.reached[:, draw]))
+        own = search.adapted(found, one, np.maximum(search.problem.ceilings, run.reached[:, draw]))
         unconverged += not own.converged
         saved = run.cost[draw] - search.runner(own.policy, one, times).cost
         savings[i] = np.nan_to_num(saved[0]).clip(0) * sizes.mean() / sizes[pick]

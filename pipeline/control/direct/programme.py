@@ -118,7 +118,6 @@ class Programme:
             multipliers=self._unscaled(multipliers, later.reshape(states[1:].shape)),
             converged=bool(stats["success"]),
             status=stats["return_status"],
-            iterations=stats["iter_count"],
         )
 
     def _coordinates(self, states: Floats) -> Floats:

@@ -106,7 +106,7 @@ class Search:
         return Mesh.of(self.runner.problem, futures, COARSE_FOR_DRAWS if self._is_fit else COARSE)
 
     def _ceilings(self, futures: Futures) -> Floats:
-        return np.tile(np.reshape([limit.most for limit in self.problem.constraints], (-1, 1)), futures.count)
+        return np.tile(self.problem.ceilings, futures.count)
 
     def _first_setting(self, futures: Futures, starts: Sequence[Policy]) -> tuple[Setting, list[Policy]]:
         """A grid on which the steps can follow every start that has a solution."""

@@ -13,7 +13,7 @@ from pipeline.fitting.density.steering import Steering
 from pipeline.fitting.density.unknowns import Unknowns
 from pipeline.formula.expression import name
 from pipeline.recipe.drift import Drift
-from pipeline.solver.schedule import Forcing
+from pipeline.solver.schedule import Forcing, known_at
 from pipeline.tomlfile import key_path
 
 # Where no value makes Rt = 1, the pull is towards one this far away, in logarithms.
@@ -100,7 +100,7 @@ class DriftProcess:
                 wanted: Floats | float = 0.0
                 if drift.history is not None and time >= drift.end:
                     wanted = self._steering.log_rt(
-                        path.knots[k : k + 2], _at(values, forcings, at), states.swapaxes(0, 1)
+                        path.knots[k : k + 2], known_at(values, forcings, at), states.swapaxes(0, 1)
                     )
                 centre = self._centre(drift, draws, values, forcings, at, states, wanted)
                 mean, spread = drift.pulled_step(path.values[k : k + 1], centre, path.knots[k : k + 2])
@@ -134,7 +134,7 @@ class DriftProcess:
         """
         if drift.towards == "level":
             return np.log(draws[drift.level_name])
-        known = _at(values, forcings, times)
+        known = known_at(values, forcings, times)
         here = known[drift.forcing]
 
         def log_rt(factor: Floats) -> Floats:
@@ -165,10 +165,6 @@ class DriftProcess:
         return bool(
             np.allclose([less * np.exp(FURTHEST), more * np.exp(-FURTHEST)], same, rtol=1e-9, atol=0, equal_nan=True)
         )
-
-
-def _at(values: Values, forcings: Mapping[str, Forcing], times: Floats) -> Values:
-    return {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}
 
 
 def _threshold_near(here: Floats, log_rt: Callable[[Floats], Floats]) -> Floats:

@@ -18,6 +18,7 @@ from pipeline.recipe.noise import LOG_ROOT_TWO_PI
 from pipeline.recipe.recipe import Recipe
 from pipeline.recipe.stream import Stream
 from pipeline.solver.events import EventFault
+from pipeline.solver.schedule import known_at
 
 # A batch of draws has about this many times in all, so that its arrays stay near the processor. Where LSODA is needed
 # it is the smallest, so that no draw is abandoned at the limit of work for one call.
@@ -136,7 +137,7 @@ class Problem:
         """The parameters, forcings and `t` at these times, and the solution `[time, compartment, 1]`."""
         draws = self.unknowns.draws(point[None])[0]
         values, forcings = self.unknowns.values(draws), self.unknowns.forcings(draws)
-        known = {**values, "t": times[:, None], **{label: path.at(times) for label, path in forcings.items()}}
+        known = known_at(values, forcings, times)
         return known, self.predictor.solver.solve(values, times, forcings=forcings).states
 
     def derived(self, draws: Draws) -> dict[str, Floats]:

@@ -171,18 +171,32 @@ def _recipe(folder: Path, facts: Mapping[str, Any], asked: Mapping[str, Any] | N
     for name in STORED_RECIPE, STORED_MODEL:
         if not (folder / name).is_file():
             raise damaged(folder, f"{name} is missing")
-    try:
+    with _faults_are_damage(folder):
         stored = RecipeFile.open(folder / STORED_RECIPE)
-        fitted = {key: value for key, value in stored.document.items() if key not in FREE_TABLES}
-        recipe = replace(stored, document=fitted).recipe()
-    except InputError as fault:
-        raise damaged(folder, str(fault).rstrip(".")) from None
-    if fingerprint(recipe) != facts["fingerprint"]:
-        raise damaged(folder, f"{STORED_RECIPE} or {STORED_MODEL} has changed since the fit, beyond its scenarios")
-    # A fault in these tables is the user's to mend, and no damage.
+    fitted = {key: value for key, value in stored.document.items() if key not in FREE_TABLES}
     asked = stored.document if asked is None else asked
-    if free := {key: asked[key] for key in FREE_TABLES if key in asked}:
-        recipe = replace(stored, document=fitted | free).recipe()
+    try:
+        recipe = replace(stored, document=fitted | {key: asked[key] for key in FREE_TABLES if key in asked}).recipe()
+    except InputError:
+        # If the rest is sound, the fault is in the free tables. That is the user's to mend, and no damage.
+        with _faults_are_damage(folder):
+            recipe = replace(stored, document=fitted).recipe()
+        _check_unchanged(recipe, folder, facts)
+        raise
+    _check_unchanged(recipe, folder, facts)
     notes = [caution for caution in read_cautions(facts) if caution.text in facts["notes"]]
     doubts = [caution for caution in recipe.own_cautions if caution.severity != "note"]
     return replace(with_history(recipe, folder), name=facts["name"], own_cautions=(*notes, *doubts))
+
+
+@contextmanager
+def _faults_are_damage(folder: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as fault:
+        raise damaged(folder, str(fault).rstrip(".")) from None
+
+
+def _check_unchanged(recipe: Recipe, folder: Path, facts: Mapping[str, Any]) -> None:
+    if fingerprint(recipe) != facts["fingerprint"]:
+        raise damaged(folder, f"{STORED_RECIPE} or {STORED_MODEL} has changed since the fit, beyond its scenarios")

@@ -8,8 +8,8 @@ import numpy as np
 from pipeline.arrays import Flags, Floats
 from pipeline.cautions import Caution
 from pipeline.errors import InputError, listed
-from pipeline.model.hosts import infected_people, people
-from pipeline.model.model import Flow, Model
+from pipeline.model.hosts import infected_people, infections_of_people
+from pipeline.model.model import Model, all_flows
 from pipeline.model.strata.structure import add_up, table_columns
 from pipeline.simulation.stochastic.plan import MAX_EVENTS, Plan, Request, too_many_events
 from pipeline.solver.codegen import generate
@@ -48,11 +48,6 @@ class Ensemble:
     # The share of runs with nobody infected, at each time.
     extinct: Floats | None
     cautions: tuple[Caution, ...]
-
-
-def infections_of_people(model: Model) -> list[Flow]:
-    persons = set(people(model))
-    return [flow for flow in model.flows if model.is_new_infection(flow) and flow.target in persons]
 
 
 def run_ensemble(
@@ -98,7 +93,7 @@ def deterministic_outcomes(model: Model, times: Floats, states: Floats) -> Outco
 def _rises_and_falls(model: Model, members: tuple[str, ...]) -> bool:
     """The peak of anything else is at one end of the run."""
     inside = set(members)
-    channels = [*model.flows, *(move for event in model.events for move in event.moves)]
+    channels = all_flows(model)
     return {(flow.source in inside) - (flow.target in inside) for flow in channels} >= {1, -1}
 
 

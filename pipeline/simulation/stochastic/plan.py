@@ -54,16 +54,11 @@ class Request:
 
 @dataclass(frozen=True)
 class Plan:
-    """`step` is None for exact runs. `events` are those that the differential equations expect of one run."""
+    """`step` is None for exact runs."""
 
     step: float | None
-    events: float
     reason: str
     cautions: tuple[Caution, ...]
-
-    @property
-    def method(self) -> str:
-        return "exact" if self.step is None else "binomial"
 
 
 def plan_runs(
@@ -98,7 +93,7 @@ def plan_runs(
     _check_table(model, rows, request.runs, len(models))
     if is_exact:
         _check_events(events, runs, about)
-        return Plan(None, events, reason, ())
+        return Plan(None, reason, ())
     if step < rows[1]:
         step = rows[1] / np.ceil(rows[1] / step - 1e-6)
     _check_steps(span / step, runs, step)
@@ -113,7 +108,7 @@ def plan_runs(
             f"{option('step', fine_step(fastest, step))} or less."
         )
         cautions.append(Caution("coarse_step", "warning", text))
-    return Plan(float(step), events, reason, tuple(cautions))
+    return Plan(float(step), reason, tuple(cautions))
 
 
 def too_many_events(found: str) -> InputError:

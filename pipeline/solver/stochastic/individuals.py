@@ -8,7 +8,7 @@ from pipeline.arrays import Floats
 from pipeline.errors import InputError, listed, quote
 from pipeline.formula.expression import ONE, ZERO, names_in, total
 from pipeline.formula.terms import Expander
-from pipeline.model.model import Flow, Model, connected
+from pipeline.model.model import Flow, Model, all_flows, connected
 
 # A population of fewer than this is a share of one.
 FEWEST_PEOPLE = 2
@@ -25,7 +25,7 @@ def continuous_compartments(model: Model) -> tuple[str, ...]:
     infected_from = {flow.source for flow in model.flows if flow.source and model.is_new_infection(flow)}
     if not infected_from:
         return ()
-    groups = connected(model.compartments, [*model.flows, *(move for event in model.events for move in event.moves)])
+    groups = connected(model.compartments, all_flows(model))
     suspects = [set(group) for group in groups if infected_from.isdisjoint(group)]
     found: set[str] = set()
     for group in suspects:

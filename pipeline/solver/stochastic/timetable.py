@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pipeline.arrays import Floats, Integers, Values, draw_count
+from pipeline.arrays import Floats, Integers, Values, divided, draw_count
 from pipeline.errors import InputError
 from pipeline.formula.expression import names_in
 from pipeline.model.model import Model
@@ -15,10 +15,7 @@ from pipeline.solver.kernels.stochastic.layout import NONE, Timetable
 
 def step_edges(anchors: Floats, step: float) -> Floats:
     """Each gap between anchors is cut into the fewest equal steps that are no longer than `step`, as pomp cuts it."""
-    gaps = np.diff(anchors)
-    counts = np.maximum(np.ceil(gaps / step - 1e-6), 1).astype(np.intp)
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.append(np.repeat(anchors[:-1], counts) + within * np.repeat(gaps / counts, counts), anchors[-1])
+    return divided(anchors, np.maximum(np.ceil(np.diff(anchors) / step - 1e-6), 1).astype(np.intp))
 
 
 def distinct(times: Floats) -> Floats:

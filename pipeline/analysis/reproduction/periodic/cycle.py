@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.analysis.reproduction.disease_free import DiseaseFree, tallies
-from pipeline.analysis.reproduction.diseases import all_flows, without_infection
+from pipeline.analysis.reproduction.diseases import without_infection
 from pipeline.analysis.reproduction.periodic.one_period import OnePeriod
 from pipeline.analysis.reproduction.timing import Timing
 from pipeline.arrays import Flags, Floats, Values, select
 from pipeline.formula.derivative import is_affine
 from pipeline.formula.evaluate import Evaluator
 from pipeline.formula.expression import ZERO, Expression, substitute
-from pipeline.model.model import Event, Flow
+from pipeline.model.model import Event, Flow, all_flows
 
 MAX_ITERATIONS = 60
 # A disturbance that changes by less than this share in a period counts as conserved, as a closed population is.

@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipeline.analysis.reproduction.diseases import all_flows
 from pipeline.analysis.reproduction.periodic.periods import common_period
 from pipeline.analysis.reproduction.timing import Timing
 from pipeline.arrays import Floats, Values, select
 from pipeline.formula.evaluate import Evaluator
 from pipeline.formula.expression import TIME, ZERO, Expression, name, names_in, number, substitute
-from pipeline.model.model import Event, Flow, Model, Parameter
+from pipeline.model.model import Event, Flow, Model, Parameter, all_flows
 from pipeline.solver.batch import Solver
 
 # The solver's clock runs from 0 to SPAN in every draw. It is sized for days, so a period is made as long as a year.
